@@ -1,0 +1,1 @@
+"""The eegarena command. The commands are public; these Python names are not."""

@@ -1,0 +1,3 @@
+from eegarena_cli.main import run
+
+run()

@@ -1,0 +1,32 @@
+"""The eegarena command. Each module imports what is heavy inside its commands, so that --help is quick."""
+
+import sys
+
+import typer
+
+from eegarena_cli import output
+
+app = typer.Typer(
+    help="EEG Arena: code-submission competitions for EEG decoding.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _root() -> None:
+    pass
+
+
+def run() -> None:
+    """Run the command line, and turn a problem that the user can mend into one line and exit code 1."""
+    from eegarena._errors import ArenaError
+
+    try:
+        app()
+    except (ArenaError, OSError) as error:
+        if "--json" in sys.argv:
+            output.print_json({"error": {"kind": str(getattr(error, "kind", "error")), "message": str(error)}})
+        output.say(f"Error: {error}")
+        sys.exit(1)

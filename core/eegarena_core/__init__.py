@@ -1,0 +1,1 @@
+"""Competition rules and their records. Internal: use the HTTP API or the command line."""

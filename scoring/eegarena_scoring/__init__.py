@@ -1,0 +1,1 @@
+"""Metrics, composites and uncertainty: pure functions on arrays."""

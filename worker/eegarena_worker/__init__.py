@@ -1,0 +1,1 @@
+"""Sandboxes, and the Celery tasks that run submissions in them. Internal."""
