@@ -1,0 +1,150 @@
+"""The one reader of CSV and TSV files. Cells stay text until a column is asked for as numbers."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegarena._numbers import MISSING_TEXT, TWO_READINGS, WORDS, readings
+from eegarena._table_layout import Layout, split_table
+from eegarena._text import (
+    UNDECODED,
+    FileError,
+    decode_partly,
+    listed,
+    plain_name,
+    quoted,
+    read_bytes,
+    unknown_encoding,
+)
+
+MAX_BYTES = 64 << 20
+
+
+class Table:
+    """Rows under a header. A column is found whatever its letter case, spaces, hyphens or underscores."""
+
+    def __init__(self, name: str, layout: Layout) -> None:
+        self.name = name
+        self.columns = tuple(" ".join(title.lower().split()) for title in layout.header if title)
+        self.lines = layout.lines
+        self._layout = layout
+        self._places: dict[str, list[int]] = {}
+        for place, title in enumerate(layout.header):
+            self._places.setdefault(plain_name(title), []).append(place)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, column: str) -> bool:
+        return plain_name(column) in self._places
+
+    def require(self, columns: Sequence[str]) -> None:
+        if missing := [column for column in columns if column not in self]:
+            raise FileError(
+                f"{self.name} has no column {listed(missing)}; its header has {listed(self.columns, 12)}. "
+                "Name the columns in the first row."
+            )
+        for column in columns:
+            if len(places := self._places[plain_name(column)]) > 1:
+                raise FileError(
+                    f"{self.name}: columns {places[0] + 1} and {places[1] + 1} are both called {column!r}. "
+                    "Rename or remove one."
+                )
+
+    def text(self, column: str) -> list[str]:
+        """Give a column as it was written, with "" where a value is missing."""
+        return ["" if cell.lower() in MISSING_TEXT else _unwrapped(cell) for cell in self._cells(column)]
+
+    def numbers(self, column: str) -> NDArray[np.float64]:
+        """Give a column as numbers, with NaN where a value is missing."""
+        cells = self._cells(column)
+        # float() would take 1_000, and would read the 1.234 of a German spreadsheet as a fraction.
+        if "_" not in "".join(cells) and not self._may_group_with_points(cells):
+            try:
+                return np.array([WORDS[cell] if cell in WORDS else float(cell) for cell in cells], np.float64)
+            except ValueError:
+                pass
+        return np.array(self._spelled_numbers(column, cells), np.float64)
+
+    def error(self, row: int, column: str, problem: str) -> FileError:
+        """Make the error for one cell: file, line, column and value, then `problem` with its mend."""
+        cell = self._layout.rows[row][self._places[plain_name(column)][0]]
+        return FileError(f"{self.name}, line {self.lines[row]}: {column} {quoted(cell)} {problem}")
+
+    def _cells(self, column: str) -> list[str]:
+        self.require([column])
+        place = self._places[plain_name(column)][0]
+        cells = [row[place] for row in self._layout.rows]
+        if not "".join(cells).isascii():
+            for line, cell in zip(self.lines, cells, strict=True):
+                if UNDECODED.search(cell):
+                    raise unknown_encoding(self.name, line, cell)
+        return cells
+
+    def _may_group_with_points(self, cells: list[str]) -> bool:
+        if not all(TWO_READINGS.fullmatch(cell) for cell in cells if "." in cell):
+            return False
+        return any("." in cell for cell in cells) and "," in self._decimal_marks
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        return _sure_marks(cell for row in self._layout.rows for cell in row)
+
+    def _spelled_numbers(self, column: str, cells: list[str]) -> list[float]:
+        values = []
+        marks = _sure_marks(cells)
+        for row, cell in enumerate(cells):
+            found = readings(_unwrapped(cell))
+            if not found:
+                raise self.error(
+                    row, column, "is not a number. Write one such as 1.5, or leave the cell empty."
+                )
+            mark = (
+                self._settle(row, column, cell, marks) if TWO_READINGS.fullmatch(cell) else next(iter(found))
+            )
+            values.append(found[mark])
+        return values
+
+    def _settle(self, row: int, column: str, cell: str, column_marks: set[str]) -> str:
+        """Take the mark in 1,234 or 1.234 as the decimal one only if the rest of the file agrees."""
+        mark = cell[-4]
+        # Spreadsheets separate with semicolons just where the comma is the decimal mark.
+        usual = {".", ","} if self._layout.separator == ";" else {"."}
+        marks = column_marks or self._decimal_marks
+        if marks == {mark} or (not marks and mark in usual):
+            return mark
+        fraction, whole = cell.replace(",", "."), cell.replace(mark, "")
+        raise self.error(
+            row,
+            column,
+            f"could mean {fraction} or {whole}. "
+            "Save the file with one decimal mark, the point, and no thousands separators.",
+        )
+
+
+def read_table(path: Path | str, *, required: Sequence[str] = (), max_bytes: int = MAX_BYTES) -> Table:
+    """Read a table. Naming the `required` columns also tells the header from a title above it."""
+    name = str(path)
+    text = decode_partly(read_bytes(path, max_bytes=max_bytes), name)
+    table = Table(name, split_table(text, name, required))
+    table.require(required)
+    return table
+
+
+def _sure_marks(cells: Iterable[str]) -> set[str]:
+    """Give the decimal marks of the cells that can be read in one way only."""
+    marks: set[str] = set()
+    for cell in cells:
+        if (("," in cell and "," not in marks) or ("." in cell and "." not in marks)) and len(
+            found := readings(cell)
+        ) == 1:
+            marks.update(found)
+    return marks
+
+
+def _unwrapped(cell: str) -> str:
+    """Undo ="007", which exports write so that a spreadsheet keeps the zeros."""
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
