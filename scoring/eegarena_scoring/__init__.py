@@ -1,1 +1,46 @@
 """Metrics, composites and uncertainty: pure functions on arrays."""
+
+from eegarena_scoring._classification import classification_task
+from eegarena_scoring._errors import PredictionError, ScoringError, UndefinedMetricError
+from eegarena_scoring._metrics import (
+    accuracy,
+    auroc,
+    balanced_accuracy,
+    ccc,
+    cohen_kappa,
+    mae,
+    r2,
+    rmse,
+    spearman,
+    weighted_f1,
+)
+from eegarena_scoring._spec import Columns, Metric, Output, TaskScore, TaskSpec
+from eegarena_scoring._tasks import PRESETS, TASKS, task_spec
+from eegarena_scoring._weights import TaskWeights, overall
+
+__all__ = [
+    "PRESETS",
+    "TASKS",
+    "Columns",
+    "Metric",
+    "Output",
+    "PredictionError",
+    "ScoringError",
+    "TaskScore",
+    "TaskSpec",
+    "TaskWeights",
+    "UndefinedMetricError",
+    "accuracy",
+    "auroc",
+    "balanced_accuracy",
+    "ccc",
+    "classification_task",
+    "cohen_kappa",
+    "mae",
+    "overall",
+    "r2",
+    "rmse",
+    "spearman",
+    "task_spec",
+    "weighted_f1",
+]

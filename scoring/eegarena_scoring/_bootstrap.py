@@ -1,0 +1,93 @@
+"""The bootstrap over subjects. A draw says how often it holds each subject; the whole score is recomputed."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eegarena_scoring._errors import ScoringError
+from eegarena_scoring._sample import CHUNK_CELLS, Floats, Sample
+from eegarena_scoring._spec import Columns, TaskSpec
+
+DRAWS = 1000
+FEWEST_SUBJECTS = 10
+ENOUGH_SUBJECTS = 30
+
+
+@dataclass(frozen=True)
+class Draws:
+    subjects: NDArray[np.str_]  # sorted, so that the order of rows does not change an interval
+    counts: NDArray[np.uint16]  # (draws, subjects)
+
+
+@dataclass(frozen=True)
+class Interval:
+    bounds: tuple[float, float] | None
+    note: str | None  # why there are no bounds, or why to distrust them
+
+
+def draw_subjects(subjects: ArrayLike, *, draws: int = DRAWS, seed: int = 0) -> Draws:
+    """Resample the distinct subjects. Give those of all the tasks that are to share the draws."""
+    names = np.unique(np.asarray(subjects, dtype=str))
+    # NumPy freezes a bit generator's stream but not Generator's methods, and intervals must not drift.
+    bits = np.random.PCG64(seed)
+    counts = np.empty((draws, len(names)), np.uint16)
+    for row in counts:
+        picks = bits.random_raw(len(names)) % np.uint64(len(names))
+        row[:] = np.bincount(picks.astype(np.intp), minlength=len(names))
+    return Draws(names, counts)
+
+
+def replicates(
+    spec: TaskSpec,
+    truth: Columns,
+    predictions: Columns,
+    draws: Draws,
+    *,
+    weights: Mapping[str, float] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Floats:
+    """The task's score under each draw; NaN where the drawn truth leaves a metric undefined."""
+    names = np.asarray(truth["subject"], dtype=str)
+    if len(strangers := np.setdiff1d(names, draws.subjects)):
+        raise ScoringError(f"The draws were made without the subject {strangers[0]} of {spec.name}.")
+    subject = np.searchsorted(draws.subjects, names)
+    total = len(draws.counts)
+    step = max(1, CHUNK_CELLS // len(draws.subjects))
+    scores = np.empty(total)
+    for start in range(0, total, step):
+        sample = Sample(subject, draws.counts[start : start + step].astype(np.float64))
+        scores[start : start + step], _ = spec._score_draws(truth, predictions, weights, sample)
+        if progress and step < total:
+            progress(min(start + step, total), total)
+    return scores
+
+
+def interval(
+    spec: TaskSpec,
+    truth: Columns,
+    predictions: Columns,
+    *,
+    progress: Callable[[int, int], None] | None = None,
+) -> Interval:
+    """The 95% percentile interval of the task's score."""
+    draws = draw_subjects(truth["subject"])
+    subjects = len(draws.subjects)
+    if subjects < FEWEST_SUBJECTS:
+        return Interval(
+            None,
+            f"No interval: it takes {FEWEST_SUBJECTS} subjects and the truth has {subjects}. "
+            "On so few it would be far too narrow.",
+        )
+    scores = replicates(spec, truth, predictions, draws, progress=progress)
+    kept = scores[~np.isnan(scores)]
+    if not len(kept):
+        return Interval(None, "No interval: every draw of subjects left a metric undefined.")
+    notes = []
+    if subjects < ENOUGH_SUBJECTS:
+        notes.append(f"With {subjects} subjects, under {ENOUGH_SUBJECTS}, the interval is likely too narrow.")
+    if dropped := len(scores) - len(kept):
+        notes.append(f"{dropped:,} of {len(scores):,} draws left a metric undefined and were dropped.")
+    low, high = np.percentile(kept, [2.5, 97.5])
+    return Interval((float(low), float(high)), " ".join(notes) or None)

@@ -1,0 +1,32 @@
+"""The table of tasks, and the presets that weigh them."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+from eegarena_scoring._classification import classification_task
+from eegarena_scoring._errors import ScoringError
+from eegarena_scoring._hbn_behaviour import HBN_BEHAVIOUR
+from eegarena_scoring._hbn_factors import HBN_FACTORS
+from eegarena_scoring._spec import TaskSpec
+from eegarena_scoring._weights import TaskWeights
+
+_SPECS = (
+    HBN_BEHAVIOUR,
+    HBN_FACTORS,
+    classification_task("eegmat", ("rest", "arithmetic"), title="Mental arithmetic"),
+)
+TASKS: Mapping[str, TaskSpec] = MappingProxyType({spec.name: spec for spec in _SPECS})
+
+PRESETS: Mapping[str, Mapping[str, TaskWeights]] = MappingProxyType(
+    {
+        "eeg-foundation": {spec.name: TaskWeights(spec.weight) for spec in (HBN_BEHAVIOUR, HBN_FACTORS)},
+        "eeg-benchmark": {},  # whatever tasks the release holds, weighed equally
+    }
+)
+
+
+def task_spec(name: str) -> TaskSpec:
+    """The built-in task of this name."""
+    if name not in TASKS:
+        raise ScoringError(f"There is no task {name!r}. Choose from: {', '.join(TASKS)}.")
+    return TASKS[name]
