@@ -150,6 +150,7 @@ def _uneven_row(name: str, separator: str, row: Row, header: Row) -> FileError:
     else:
         mend = f"Give it all its cells, with {marks} between them, or remove it. Was the file cut short?"
     return FileError(
-        f"{name}, line {row[0]}: the row {quoted(separator.join(row[1]))} has {count} cell{'s' * (count != 1)}, "
-        f"but the header on line {header[0]} has {width} ({listed(header[1])}). {mend}"
+        f"{name}, line {row[0]}: the row {quoted(separator.join(row[1]))} has {count} "
+        f"cell{'s' * (count != 1)}, but the header on line {header[0]} has {width} "
+        f"({listed(header[1])}). {mend}"
     )

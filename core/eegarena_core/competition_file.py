@@ -1,0 +1,264 @@
+"""The competition file: what an organiser writes, checked without a server or any release."""
+
+import re
+import unicodedata
+from datetime import UTC, datetime, tzinfo
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, AwareDatetime, Field, ValidationInfo, field_validator, model_validator
+
+from eegarena._sandbox import Limits
+from eegarena._text import FileError, choices, decode, plain_name, quoted, read_text, size_text
+from eegarena_core.file_sections import Mistake, Number, Section, Whole, read_sections
+from eegarena_core.written_times import read_time, read_zone
+from eegarena_scoring import PRESETS, TASKS, TaskWeights
+
+MAX_BYTES = 256 << 10
+_SLUG_LENGTH = 60
+
+
+class CompetitionFileError(FileError):
+    """A competition file has a mistake. The message gives its line and the mend."""
+
+
+def _one_line(text: str) -> str:
+    if any(unicodedata.category(character) == "Cc" for character in text):
+        raise ValueError(f"{quoted(text)} must be one line, with no tabs or control characters.")
+    return text
+
+
+Count = Annotated[Whole, Field(ge=1, le=1_000_000_000)]
+Weight = Annotated[Number, Field(ge=0, le=1_000_000)]
+Moment = Annotated[AwareDatetime, AfterValidator(lambda moment: moment.astimezone(UTC))]
+ReleaseName = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_one_line)]
+
+
+class ResourcesFile(Section):
+    """What one sandbox may use. A limit that is not written keeps the platform's default."""
+
+    memory_mb: Count | None = None
+    timeout_s: Count | None = None
+    cpus: Count | None = None
+    processes: Count | None = None
+    scratch_mb: Count | None = None
+    output_mb: Count | None = None
+    log_kb: Count | None = None
+
+    def limits(self) -> Limits:
+        return Limits(**self.model_dump(exclude_none=True))
+
+
+class PhaseFile(Section):
+    name: Annotated[str, Field(min_length=1, max_length=60), AfterValidator(_one_line)]
+    start: Moment
+    end: Moment | None = None
+    release: ReleaseName
+    trial_release: ReleaseName | None = None
+    sealed: bool = False
+    daily_limit: Count | None = None
+    total_limit: Count | None = None
+    scores: Literal["live", "after_deadline"] = "live"
+    timing_step: Count = 10
+    resources: ResourcesFile = ResourcesFile()
+
+    @field_validator("daily_limit", "total_limit", mode="before")
+    @classmethod
+    def _no_limit(cls, value: object) -> object:
+        return None if str(value).lower() in {"none", "unlimited"} else value
+
+    @field_validator("scores", mode="before")
+    @classmethod
+    def _any_spelling(cls, value: object) -> object:
+        return plain_name(value) if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if re.search(r"[/\\]|^\.+$", self.name):
+            raise Mistake(f"{quoted(self.name)} is part of an address. Use a name without slashes.", "name")
+        if self.end and self.end <= self.start:
+            raise Mistake(
+                f"{_shown(self.end)} is not after the start, {_shown(self.start)}. Move one.", "end"
+            )
+        if self.trial_release and not self.sealed:
+            raise Mistake(
+                "only a sealed phase has a trial. Add 'sealed: true', or remove it.", "trial_release"
+            )
+        if self.trial_release == self.release:
+            raise Mistake(
+                "a trial shows its whole log. Name a public release, not the sealed one.", "trial_release"
+            )
+        return self
+
+
+class TaskFile(Section):
+    """A task's share of the overall score, and its metrics' shares of the task's."""
+
+    weight: Annotated[Weight, Field(gt=0)] | None = None
+    metrics: dict[str, Weight] | None = None
+
+
+class CompetitionFile(Section):
+    name: Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_one_line)]
+    slug: str = ""
+    description: str = ""
+    preset: str = "eeg-benchmark"
+    timezone: str = "UTC"
+    tasks: dict[str, TaskFile] | None = None
+    phases: tuple[PhaseFile, ...]
+
+    def weights(self) -> dict[str, TaskWeights]:
+        """Give the tasks that count. None at all means every task of a phase's release."""
+        preset = PRESETS[self.preset]
+        if not self.tasks:
+            return dict(preset)
+        weights = {}
+        for name, task in self.tasks.items():
+            default = preset.get(name) or TaskWeights(TASKS[name].weight if preset else 1.0)
+            weights[name] = TaskWeights(task.weight or default.weight, task.metrics or default.metrics)
+        return weights
+
+    @classmethod
+    def _completed(cls, values: dict[str, Any]) -> dict[str, Any]:
+        if "slug" not in values and isinstance(values.get("name"), str):
+            values["slug"] = _slug(values["name"])
+        if isinstance(values.get("phases"), list):
+            try:
+                zone = read_zone(str(values["timezone"])) if "timezone" in values else None
+            except ValueError as error:
+                raise Mistake(str(error), "timezone") from None
+            values["phases"] = [
+                _with_times(phase, index, zone) for index, phase in enumerate(values["phases"])
+            ]
+        return values
+
+    @field_validator("slug")
+    @classmethod
+    def _address(cls, slug: str) -> str:
+        if not slug or _slug(slug) != slug.lower():
+            raise ValueError(
+                f"the competition's address takes up to {_SLUG_LENGTH} letters a-z, digits and hyphens. "
+                f"Write 'slug: {_slug(slug) or 'my-challenge'}'."
+            )
+        return slug.lower()
+
+    @field_validator("preset")
+    @classmethod
+    def _known_preset(cls, preset: str) -> str:
+        return _known(preset, list(PRESETS), "preset")
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str) -> str:
+        return str(read_zone(zone))
+
+    @field_validator("tasks", mode="before")
+    @classmethod
+    def _short_forms(cls, tasks: object) -> object:
+        """Take a name, a list of names, or `name: weight`, as well as whole sections."""
+        tasks = [tasks] if isinstance(tasks, str) else tasks
+        if isinstance(tasks, list) and all(isinstance(name, str) for name in tasks):
+            tasks = dict.fromkeys(tasks)
+        if not isinstance(tasks, dict):
+            raise ValueError("write a list of names, or a line for each task such as 'hbn-factors: 0.6'.")
+        return {
+            name: {"weight": task} if isinstance(task, str | float | int | None) else task
+            for name, task in tasks.items()
+        }
+
+    @field_validator("tasks")
+    @classmethod
+    def _known_tasks(cls, tasks: dict[str, TaskFile]) -> dict[str, TaskFile] | None:
+        checked = {}
+        for written, task in tasks.items():
+            name = _known(written, list(TASKS), "task", written)
+            if task.metrics is not None:
+                if not any(task.metrics.values()):
+                    raise Mistake("give at least one metric a weight above 0.", written, "metrics")
+                known = list(TASKS[name].metric_weights)
+                metrics = {
+                    _known(metric, known, f"weighted metric of {name}", written, "metrics", metric): weight
+                    for metric, weight in task.metrics.items()
+                }
+                task = task.model_copy(update={"metrics": metrics})
+            checked[name] = task
+        if len({TASKS[name].higher_is_better for name in checked}) > 1:
+            raise ValueError("some of these are better when higher and some when lower. Keep one kind.")
+        return checked or None
+
+    @field_validator("phases")
+    @classmethod
+    def _in_sequence(cls, phases: tuple[PhaseFile, ...], info: ValidationInfo) -> tuple[PhaseFile, ...]:
+        if not phases:
+            raise ValueError("add at least one phase, with a name, a start and a release.")
+        names = [phase.name.casefold() for phase in phases]
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                raise Mistake(f"an earlier phase is also called {quoted(name)}. Rename one.", index, "name")
+        ordered = sorted(enumerate(phases), key=lambda numbered: numbered[1].start)
+        for (_, earlier), (index, later) in pairwise(ordered):
+            if not earlier.end or earlier.end > later.start:
+                ending = f"ends at {_shown(earlier.end)}" if earlier.end else "has no end"
+                raise Mistake(
+                    f"{quoted(later.name)} starts at {_shown(later.start)}, but {quoted(earlier.name)} {ending}. "
+                    "Phases may not overlap: end one no later than the next starts.",
+                    index,
+                    "start",
+                )
+        return tuple(_with_scores(phase, info.data.get("preset")) for _, phase in ordered)
+
+
+def load_competition_file(path: Path | str) -> CompetitionFile:
+    try:
+        return parse_competition_file(read_text(path, max_bytes=MAX_BYTES), str(path))
+    except FileError as error:
+        raise CompetitionFileError(str(error)) from None
+
+
+def parse_competition_file(text: str | bytes, name: str = "The competition file") -> CompetitionFile:
+    try:
+        if len(text) > MAX_BYTES:
+            raise FileError(f"{name} is over the limit of {size_text(MAX_BYTES)}. Shorten it.")
+        return read_sections(CompetitionFile, decode(text, name) if isinstance(text, bytes) else text, name)
+    except FileError as error:
+        raise CompetitionFileError(str(error)) from None
+
+
+def _with_times(phase: object, index: int, zone: tzinfo | None) -> object:
+    if not isinstance(phase, dict):
+        return phase
+    read = dict(phase)
+    for key, value in phase.items():
+        if plain_name(key) in {"start", "end"} and isinstance(value, str):
+            is_end = plain_name(key) == "end"
+            try:
+                is_open = is_end and value.lower() in {"none", "never", "open"}
+                read[key] = None if is_open else read_time(value, zone, is_end=is_end)
+            except ValueError as error:
+                raise Mistake(str(error), "phases", index, key) from None
+    return read
+
+
+def _with_scores(phase: PhaseFile, preset: str | None) -> PhaseFile:
+    if phase.sealed and preset == "eeg-foundation" and "scores" not in phase.model_fields_set:
+        return phase.model_copy(update={"scores": "after_deadline"})
+    return phase
+
+
+def _known(written: str, names: list[str], kind: str, *place: str) -> str:
+    for name in names:
+        if plain_name(name) == plain_name(written):
+            return name
+    raise Mistake(f"{quoted(written)} is not a {kind}. {choices(written, names)}", *place)
+
+
+def _slug(name: str) -> str:
+    letters = "".join(
+        c for c in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(c)
+    )
+    return "-".join(re.findall("[a-z0-9]+", letters))[:_SLUG_LENGTH].rstrip("-")
+
+
+def _shown(moment: datetime) -> str:
+    return f"{moment:%Y-%m-%d %H:%M:%S} UTC".replace(":00 UTC", " UTC")
