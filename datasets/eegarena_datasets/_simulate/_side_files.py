@@ -1,0 +1,26 @@
+"""The text files of a BIDS folder, and the mark that says that its signal is simulated."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+
+from eegarena_datasets._simulate._plan import Request
+
+GENERATOR = "eegarena-simulator"
+
+
+def tsv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
+    """A BIDS table, with n/a for whatever a row lacks."""
+    lines = [columns, *([str(row.get(column, "")) or "n/a" for column in columns] for row in rows)]
+    return "".join("\t".join(line) + "\n" for line in lines).encode()
+
+
+def json_file(content: Mapping[str, object]) -> bytes:
+    return (json.dumps(content, indent=2, ensure_ascii=False) + "\n").encode()
+
+
+def generated_by(request: Request) -> dict[str, object]:
+    """The entry of `GeneratedBy` from which `data prepare` learns that a release is simulated."""
+    return {
+        "Name": GENERATOR,
+        "Description": f"Simulated signal: seed {request.seed}, effect {request.effect:g}",
+    }
