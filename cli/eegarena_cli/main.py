@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from eegarena_cli import output
+from eegarena_cli import data, output
 
 app = typer.Typer(
     help="EEG Arena: code-submission competitions for EEG decoding.",
@@ -12,6 +12,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(data.app, name="data")
 
 
 @app.callback()

@@ -1,0 +1,134 @@
+"""`eegarena data`: look at a data set, and cut a release from it."""
+
+import signal
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from eegarena_cli import data_simulate, extras, output
+
+app = typer.Typer(
+    help="Inspect, prepare and simulate data sets.", no_args_is_help=True, rich_markup_mode=None
+)
+
+Root = Annotated[Path, typer.Argument(help="The data set's top folder, as it is distributed.")]
+
+_MOST_LISTED = 20
+_LABELS = {
+    "response_time_mean": "mean response time, s",
+    "subjects_qualified": "subjects who qualify for hbn-factors",
+    "min_minutes": "minutes needed to qualify",
+}
+
+
+@app.command()
+def inspect(
+    root: Root,
+    dataset: Annotated[str, typer.Option(metavar="NAME", help="hbn or eegmat.")],
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Count a data set's subjects and trials, without reading its signal."""
+    extras.require("data")
+    import eegarena_datasets
+
+    with output.progress("Inspecting") as progress:
+        report = eegarena_datasets.inspect(root, dataset=dataset, progress=progress)
+    if as_json:
+        output.print_json(report)
+        return
+    rows = [
+        (_LABELS.get(key, key.replace("_", " ")), f"{value:g}" if isinstance(value, float) else f"{value:,}")
+        for key, value in report.items()
+        if type(value) in (int, float)
+    ]
+    output.print_table([dataset + (" (simulated)" if report["simulated"] else ""), ""], rows)
+    _print_remarks("Problems", report["problems"], report["notes"], "--json lists them all")
+
+
+@app.command()
+def prepare(
+    root: Root,
+    task: Annotated[
+        list[str],
+        typer.Option(metavar="NAME", help="hbn-behaviour, hbn-factors or eegmat. Repeat for several."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="RELEASE", help="A new or empty folder.")],
+    protocol: Annotated[str, typer.Option(metavar="NAME", help="Only strict for now.")] = "strict",
+    min_minutes: Annotated[
+        float | None,
+        typer.Option(
+            help="The EEG a subject needs for hbn-factors. Default: 15, or what simulated data states."
+        ),
+    ] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(help="Fixes the shuffle. Leave it out for a hidden release: it is then random."),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(help="Recordings read at a time. Default: one a core, up to 8.")
+    ] = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Cut recordings into a release, which appears whole or not at all."""
+    extras.require("data")
+    import eegarena_datasets
+
+    # By default these signals end the process at once, which would leave the draft on the disk.
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
+    with output.progress("Preparing recordings") as progress:
+        release = eegarena_datasets.prepare(
+            root,
+            out,
+            tasks=task,
+            protocol=protocol,
+            min_minutes=min_minutes,
+            seed=seed,
+            jobs=jobs,
+            progress=progress,
+        )
+    report: dict[str, Any] = {
+        "path": str(release.path),
+        "hash": release.hash,
+        "dataset": release.dataset,
+        "simulated": release.simulated,
+        "subjects": len(release.subjects),
+        "tasks": {
+            name: {"subjects": len(set(prepared.truth()["subject"])), "rows": prepared.rows}
+            for name, prepared in release.tasks.items()
+        },
+        "left_out": [asdict(entry) for entry in release.left_out],
+        "notes": list(release.notes),
+    }
+    if as_json:
+        output.print_json(report)
+        return
+    kind = "a simulated release" if release.simulated else "a release"
+    print(output.inert(f"Wrote {kind} of {len(release.subjects):,} subjects to {out} ({release.hash[:12]})."))
+    output.print_table(
+        ["task", "subjects scored", "predictions"],
+        [
+            (name, f"{counts['subjects']:,}", f"{counts['rows']:,}")
+            for name, counts in report["tasks"].items()
+        ],
+    )
+    _print_remarks("Left out", report["left_out"], release.notes, "release.json lists them all")
+
+
+app.command()(data_simulate.simulate)
+
+
+def _print_remarks(title: str, entries: Sequence[Mapping[str, Any]], notes: Sequence[str], rest: str) -> None:
+    lines = [f"{title}:"] if entries else []
+    for entry in entries[:_MOST_LISTED]:
+        task = f" ({entry['task']})" if entry.get("task") else ""
+        lines.append(f"  {entry['recording'] or entry['subject']}{task}: {entry['reason']}")
+    if len(entries) > _MOST_LISTED:
+        lines.append(f"  and {len(entries) - _MOST_LISTED:,} more: {rest}.")
+    for line in [*lines, *(f"Note: {note}" for note in notes)]:
+        print(output.inert(line))
