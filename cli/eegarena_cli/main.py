@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from eegarena_cli import data, output
+from eegarena_cli import data, output, score
 
 app = typer.Typer(
     help="EEG Arena: code-submission competitions for EEG decoding.",
@@ -13,6 +13,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(data.app, name="data")
+
+
+app.command()(score.score)
 
 
 @app.callback()
@@ -28,6 +31,8 @@ def run() -> None:
         app()
     except (ArenaError, OSError) as error:
         if "--json" in sys.argv:
-            output.print_json({"error": {"kind": str(getattr(error, "kind", "error")), "message": str(error)}})
+            output.print_json(
+                {"error": {"kind": str(getattr(error, "kind", "error")), "message": str(error)}}
+            )
         output.say(f"Error: {error}")
         sys.exit(1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eegarena_scoring._errors import ScoringError
+from eegarena_scoring._errors import ScoringError, TruthValueError
 from eegarena_scoring._regression import LARGEST
 from eegarena_scoring._sample import Flags, Floats
 
@@ -26,7 +26,13 @@ def first_of(values: Floats, bad: Flags) -> str:
     return f"{values[where]} at index {index} ({bad.sum():,} of {bad.size:,} values)"
 
 
-def check_true_numbers(name: str, values: Floats, *, missing: bool = False) -> None:
-    bad = np.abs(values) > LARGEST if missing else ~(np.abs(values) <= LARGEST)
+def refuse_truth(column: str, values: Floats, bad: Flags, problem: str) -> None:
     if bad.any():
-        raise ScoringError(f"{name} must be a number within ±{LARGEST:g}; it is {first_of(values, bad)}.")
+        row = int(bad.argmax())
+        raise TruthValueError(column, row, float(values[row]), problem)
+
+
+def check_true_numbers(column: str, values: Floats, *, missing: bool = False) -> None:
+    if not missing:
+        refuse_truth(column, values, np.isnan(values), "is missing. Give it, or leave the row out.")
+    refuse_truth(column, values, np.abs(values) > LARGEST, f"is not a number within ±{LARGEST:g}.")

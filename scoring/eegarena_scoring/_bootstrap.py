@@ -1,10 +1,10 @@
 """The bootstrap over subjects. A draw says how often it holds each subject; the whole score is recomputed."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from eegarena_scoring._errors import ScoringError
 from eegarena_scoring._sample import CHUNK_CELLS, Floats, Sample
@@ -17,7 +17,7 @@ ENOUGH_SUBJECTS = 30
 
 @dataclass(frozen=True)
 class Draws:
-    subjects: NDArray[np.str_]  # sorted, so that the order of rows does not change an interval
+    subjects: tuple[str, ...]  # sorted, so that the order of rows does not change an interval
     counts: NDArray[np.uint16]  # (draws, subjects)
 
 
@@ -27,9 +27,9 @@ class Interval:
     note: str | None  # why there are no bounds, or why to distrust them
 
 
-def draw_subjects(subjects: ArrayLike, *, draws: int = DRAWS, seed: int = 0) -> Draws:
+def draw_subjects(subjects: Iterable[str], *, draws: int = DRAWS, seed: int = 0) -> Draws:
     """Resample the distinct subjects. Give those of all the tasks that are to share the draws."""
-    names = np.unique(np.asarray(subjects, dtype=str))
+    names = tuple(sorted(set(map(str, subjects))))
     # NumPy freezes a bit generator's stream but not Generator's methods, and intervals must not drift.
     bits = np.random.PCG64(seed)
     counts = np.empty((draws, len(names)), np.uint16)
@@ -49,10 +49,12 @@ def replicates(
     progress: Callable[[int, int], None] | None = None,
 ) -> Floats:
     """The task's score under each draw; NaN where the drawn truth leaves a metric undefined."""
-    names = np.asarray(truth["subject"], dtype=str)
-    if len(strangers := np.setdiff1d(names, draws.subjects)):
-        raise ScoringError(f"The draws were made without the subject {strangers[0]} of {spec.name}.")
-    subject = np.searchsorted(draws.subjects, names)
+    places = {name: place for place, name in enumerate(draws.subjects)}
+    names = truth["subject"].tolist()
+    try:
+        subject = np.array([places[str(name)] for name in names], np.intp)
+    except KeyError as error:
+        raise ScoringError(f"The draws were made without the subject {error} of {spec.name}.") from None
     total = len(draws.counts)
     step = max(1, CHUNK_CELLS // len(draws.subjects))
     scores = np.empty(total)

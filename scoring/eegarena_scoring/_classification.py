@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eegarena_scoring import _ranks
-from eegarena_scoring._arrays import first_of
+from eegarena_scoring._arrays import refuse_truth
 from eegarena_scoring._confusion import Confusion
 from eegarena_scoring._errors import ScoringError, UndefinedMetricError
 from eegarena_scoring._sample import Sample
@@ -23,9 +23,9 @@ _METRICS = (*_OF_LABELS, Metric("auroc", "AUROC"))
 class _Classification(TaskSpec):
     def _check_targets(self, truth: Numbers) -> None:
         labels = truth["label"]
-        if (bad := ~np.isin(labels, np.arange(len(self.classes)))).any():
-            allowed = ", ".join(f"{index} ({name})" for index, name in enumerate(self.classes))
-            raise ScoringError(f"The true label must be one of {allowed}; it is {first_of(labels, bad)}.")
+        allowed = ", ".join(f"{name} ({index})" for index, name in enumerate(self.classes))
+        unknown = ~np.isin(labels, np.arange(len(self.classes)))
+        refuse_truth("label", labels, unknown, f"is not a class of {self.name}. Use one of: {allowed}.")
         if absent := [name for index, name in enumerate(self.classes) if index not in labels]:
             raise UndefinedMetricError(
                 f"{self.name} needs every class for balanced accuracy and AUROC; the truth has no window of "

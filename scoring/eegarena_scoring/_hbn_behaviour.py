@@ -3,9 +3,9 @@
 import numpy as np
 
 from eegarena_scoring import _ranks, _regression
-from eegarena_scoring._arrays import check_true_numbers, first_of
+from eegarena_scoring._arrays import check_true_numbers, refuse_truth
 from eegarena_scoring._confusion import Confusion
-from eegarena_scoring._errors import ScoringError, UndefinedMetricError
+from eegarena_scoring._errors import UndefinedMetricError
 from eegarena_scoring._sample import Sample
 from eegarena_scoring._spec import Measured, Metric, Numbers, Output, TaskSpec
 
@@ -14,13 +14,14 @@ class _Behaviour(TaskSpec):
     def _check_targets(self, truth: Numbers) -> None:
         times, success = truth["response_time"], truth["success"]
         answered = ~np.isnan(times)
-        check_true_numbers("The true response_time", times, missing=True)
-        if (bad := (success != 0) & (success != 1)).any():
-            raise ScoringError(f"The true success must be 0 or 1; it is {first_of(success, bad)}.")
-        if (bad := ~answered & (success == 1)).any():
-            raise ScoringError(
-                f"A trial with no response_time is a failure, but its success is {first_of(success, bad)}."
-            )
+        check_true_numbers("response_time", times, missing=True)
+        refuse_truth("success", success, ~np.isin(success, (0, 1)), "must be 1 for a hit or 0 for a failure.")
+        refuse_truth(
+            "success",
+            success,
+            ~answered & (success == 1),
+            "marks a hit on a trial with no response_time. Give the time, or 0: unanswered trials fail.",
+        )
         if not Sample.whole(int(answered.sum())).variance(times[answered])[0] > 0:
             raise UndefinedMetricError(
                 f"{self.name} needs two different response times for R²; the truth has no such pair among "

@@ -24,7 +24,7 @@ _METRICS = {
 class _Factors(TaskSpec):
     def _check_targets(self, truth: Numbers) -> None:
         for factor, values in truth.items():
-            check_true_numbers(f"The true {factor}", values)
+            check_true_numbers(factor, values)
             if not Sample.whole(len(values)).variance(values)[0] > 0:
                 raise UndefinedMetricError(
                     f"{self.name} needs two different values of {factor} for CCC and Spearman; the truth "

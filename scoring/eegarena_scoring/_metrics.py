@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eegarena_scoring import _ranks, _regression
-from eegarena_scoring._arrays import as_floats, check_true_numbers, first_of
+from eegarena_scoring._arrays import as_floats, check_true_numbers, first_of, refuse_truth
 from eegarena_scoring._confusion import Confusion
 from eegarena_scoring._errors import PredictionError, ScoringError, UndefinedMetricError
 from eegarena_scoring._sample import Floats, Sample
@@ -41,8 +41,7 @@ def spearman(truth: ArrayLike, predicted: ArrayLike) -> float:
 def auroc(truth: ArrayLike, predicted: ArrayLike) -> float:
     """The chance that a row whose truth is 1 is scored above one whose truth is 0; a tie counts half."""
     true, scores = _numbers(truth, predicted)
-    if (bad := (true != 0) & (true != 1)).any():
-        raise ScoringError(f"AUROC wants a truth of 0 or 1; it is {first_of(true, bad)}.")
+    refuse_truth("value", true, ~np.isin(true, (0, 1)), "must be 0 or 1 for AUROC.")
     return _defined("AUROC", _ranks.auroc(Sample.whole(len(true)), true == 1, scores))
 
 
@@ -77,7 +76,7 @@ def _numbers(truth: ArrayLike, predicted: ArrayLike) -> tuple[Floats, Floats]:
     true = as_floats(truth, "truth must hold numbers; it holds")
     said = as_floats(predicted, "predicted must hold numbers; it holds", PredictionError)
     _check_shapes(true, said)
-    check_true_numbers("truth", true)
+    check_true_numbers("value", true)
     if (bad := ~np.isfinite(said)).any():
         raise PredictionError(f"predicted must be finite; it is {first_of(said, bad)}.")
     return true, said
