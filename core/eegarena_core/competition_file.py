@@ -39,7 +39,7 @@ class ResourcesFile(Section):
     """What one sandbox may use. A limit that is not written keeps the platform's default."""
 
     memory_mb: Count | None = None
-    timeout_s: Count | None = None
+    timeout_s: Annotated[Number, Field(gt=0, le=1_000_000_000)] | None = None
     cpus: Count | None = None
     processes: Count | None = None
     scratch_mb: Count | None = None
@@ -201,8 +201,8 @@ class CompetitionFile(Section):
             if not earlier.end or earlier.end > later.start:
                 ending = f"ends at {_shown(earlier.end)}" if earlier.end else "has no end"
                 raise Mistake(
-                    f"{quoted(later.name)} starts at {_shown(later.start)}, but {quoted(earlier.name)} {ending}. "
-                    "Phases may not overlap: end one no later than the next starts.",
+                    f"{quoted(later.name)} starts at {_shown(later.start)}, but {quoted(earlier.name)} "
+                    f"{ending}. Phases may not overlap: end one no later than the next starts.",
                     index,
                     "start",
                 )

@@ -27,7 +27,7 @@ _PLAIN_TAGS = {
 _NO_BREAK_SPACES = re.compile(r"^[ \xa0-]+|:\xa0", re.MULTILINE)
 _MENDS = {
     "'\\t'": "Indent with spaces, not tabs.",
-    "mapping values are not allowed": "Check the indentation, and put text that holds ': ' in quotation marks.",
+    "mapping values": "Check the indentation, and put text that holds ': ' in quotation marks.",
     "escape": "Put text that holds backslashes in single quotation marks.",
     "quoted scalar": "Close the quotation marks.",
     "flow": "Close each [ and {, and put commas between the entries.",
