@@ -1,0 +1,79 @@
+"""One server's settings, database, storage and queue."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Self
+
+from sqlalchemy import URL
+from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.orm import Session
+
+from eegarena_core import database
+from eegarena_core.errors import InvalidError, UnavailableError
+from eegarena_core.queue import Queue
+from eegarena_core.settings import Settings
+from eegarena_core.storage import FolderStorage, Storage
+
+DATABASE_NAME = "arena.sqlite"
+
+
+class Arena:
+    """Opening one makes its folder and brings its tables up to date. It is safe to share between threads."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        make_private_folder(settings.dir)
+        self.incoming = settings.dir / "incoming"
+        self.workspaces = settings.dir / "work"
+        for folder in (self.incoming, self.workspaces):
+            folder.mkdir(exist_ok=True)
+        embedded = URL.create("sqlite", database=str(settings.dir / DATABASE_NAME))
+        try:
+            self.engine = database.connect(settings.database_url or embedded)
+            database.migrate(self.engine)
+        except (ArgumentError, DBAPIError, ImportError) as error:
+            place = "EEGARENA_DATABASE_URL" if settings.database_url else embedded.database
+            reason = getattr(error, "orig", error)
+            raise UnavailableError(f"The database cannot be opened: {reason}. Check {place}.") from None
+        self._writer = database.for_writing(self.engine)
+        self.storage: Storage = FolderStorage(settings.dir / "files")
+        self.queue = Queue(settings)
+
+    @contextmanager
+    def read(self) -> Iterator[Session]:
+        """A transaction that changes nothing and waits for nobody."""
+        with Session(self.engine) as db:
+            yield db
+
+    @contextmanager
+    def write(self) -> Iterator[Session]:
+        """A transaction that commits unless it raises. On SQLite it shuts out other writers: be brief."""
+        with Session(self._writer, expire_on_commit=False) as db:
+            with db.begin():
+                yield db
+            self.queue.send_announced(db)
+
+    def close(self) -> None:
+        self.queue.close()
+        self.engine.dispose()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def make_private_folder(folder: Path) -> None:
+    """It holds password hashes, contestants' code and hidden logs."""
+    if folder.exists() and not folder.is_dir():
+        raise InvalidError(f"{folder} is a file. Give a folder for the server's records with --dir.")
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if folder.stat().st_mode & 0o077:
+        if any(folder.iterdir()) and not (folder / "incoming").is_dir():
+            raise InvalidError(
+                f"{folder} holds other files, and other users can open it. "
+                "Give a new folder with --dir, or close this one with chmod 700."
+            )
+        folder.chmod(0o700)

@@ -1,0 +1,198 @@
+"""Competitions and their phases."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from sqlalchemy import ForeignKey, UniqueConstraint, select
+from sqlalchemy.orm import Mapped, Session, mapped_column, relationship, selectinload
+
+from eegarena_core import names
+from eegarena_core.database import Table
+from eegarena_core.errors import InvalidError, NotFoundError, PhaseClosedError
+from eegarena_core.releases import RegisteredRelease
+from eegarena_core.views import View
+
+State = Literal["upcoming", "open", "closed"]
+
+
+class Competition(Table):
+    __tablename__ = "competitions"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    slug: Mapped[str] = mapped_column(unique=True)
+    name: Mapped[str]
+    description: Mapped[str]
+    preset: Mapped[str]
+    timezone: Mapped[str]
+    created_at: Mapped[datetime]
+
+    phases: Mapped[list["Phase"]] = relationship(
+        lazy="raise", order_by="(Phase.starts_at, Phase.id)", cascade="all, delete-orphan"
+    )
+
+
+class Phase(Table):
+    __tablename__ = "phases"
+    __table_args__ = (UniqueConstraint("competition_id", "name"),)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    competition_id: Mapped[int] = mapped_column(ForeignKey("competitions.id"))
+    name: Mapped[str]
+    starts_at: Mapped[datetime]
+    ends_at: Mapped[datetime | None]
+    release_id: Mapped[int] = mapped_column(ForeignKey("releases.id"))
+    trial_release_id: Mapped[int | None] = mapped_column(ForeignKey("releases.id"))
+    sealed: Mapped[bool]
+    scores: Mapped[str]
+    daily_limit: Mapped[int | None]
+    total_limit: Mapped[int | None]
+    timing_step: Mapped[float]
+    queue: Mapped[str]
+    limits: Mapped[dict[str, Any]]
+    # TaskView's fields, kept here so that a web process needs no release.
+    tasks: Mapped[list[dict[str, Any]]]
+
+    release: Mapped[RegisteredRelease] = relationship(lazy="raise", foreign_keys=[release_id])
+
+    def state(self, now: datetime) -> State:
+        if now < self.starts_at:
+            return "upcoming"
+        return "closed" if self.ends_at is not None and now >= self.ends_at else "open"
+
+    def shows_scores(self, now: datetime) -> bool:
+        return self.scores == "live" or self.state(now) == "closed"
+
+
+class MetricView(View):
+    name: str
+    label: str
+    unit: str
+    higher_is_better: bool
+    digits: int
+
+
+class TaskView(View):
+    name: str
+    title: str
+    weight: float
+    higher_is_better: bool
+    metrics: list[MetricView]
+    metric_weights: dict[str, float] | None
+
+
+class PhaseView(View):
+    name: str
+    start: datetime
+    end: datetime | None
+    state: State
+    sealed: bool
+    scores: str
+    scores_visible: bool
+    simulated: bool
+    daily_limit: int | None
+    total_limit: int | None
+    limits: dict[str, int | float]
+    tasks: list[TaskView]
+
+
+class CompetitionView(View):
+    slug: str
+    name: str
+    description: str
+    timezone: str
+    current_phase: str
+    phases: list[PhaseView]
+
+
+def list_competitions(db: Session, *, now: datetime) -> list[CompetitionView]:
+    return [_view(row, now) for row in _load(db)]
+
+
+def get(db: Session, competition: str | None, *, now: datetime) -> CompetitionView:
+    return _view(find(db, competition), now)
+
+
+def lookup(db: Session, slug: str) -> Competition | None:
+    return next(iter(_load(db, slug)), None)
+
+
+def find(db: Session, slug: str | None) -> Competition:
+    """The competition with this slug, or with none given, the server's only one."""
+    found = _load(db, slug)
+    if len(found) == 1:
+        return found[0]
+    known = ", ".join(db.scalars(select(Competition.slug).order_by(Competition.id)))
+    if not known:
+        raise NotFoundError(
+            "This server has no competition yet. Add one with: eegarena competition apply FILE"
+        )
+    if slug is None:
+        raise InvalidError(
+            f"This server has several competitions. Name one of: {known}.", field="competition"
+        )
+    raise NotFoundError(f"There is no competition {slug[:80]!r}. This server has: {known}.")
+
+
+def find_phase(competition: Competition, name: str | None, now: datetime) -> Phase:
+    """The phase of this name; with none given, the last that has begun, or else the first."""
+    phases = competition.phases
+    if name is None:
+        return next((phase for phase in reversed(phases) if phase.starts_at <= now), phases[0])
+    for phase in phases:
+        if names.key(phase.name) == names.key(name):
+            return phase
+    known = ", ".join(phase.name for phase in phases)
+    raise NotFoundError(f"{competition.name} has no phase {name[:80]!r}. Its phases are: {known}.")
+
+
+def open_phase(competition: Competition, name: str | None, now: datetime) -> Phase:
+    """The phase that takes a submission now."""
+    phase = find_phase(competition, name, now)
+    if phase.state(now) == "open":
+        return phase
+    if name is None:
+        phase = next((later for later in competition.phases if later.starts_at > now), phase)
+    event = f"opens at {spell(phase.starts_at)}"
+    if phase.ends_at is not None and phase.ends_at <= now:
+        event = f"closed at {spell(phase.ends_at)}"
+    others = "".join(f" Open now: {each.name}." for each in competition.phases if each.state(now) == "open")
+    raise PhaseClosedError(f"The phase {phase.name} {event}.{others}")
+
+
+def spell(time: datetime) -> str:
+    return f"{time:%Y-%m-%d %H:%M %Z}"
+
+
+def phase_view(phase: Phase, now: datetime) -> PhaseView:
+    return PhaseView(
+        name=phase.name,
+        start=phase.starts_at,
+        end=phase.ends_at,
+        state=phase.state(now),
+        sealed=phase.sealed,
+        scores=phase.scores,
+        scores_visible=phase.shows_scores(now),
+        simulated=phase.release.simulated,
+        daily_limit=phase.daily_limit,
+        total_limit=phase.total_limit,
+        limits=phase.limits,
+        tasks=[TaskView.model_validate(task) for task in phase.tasks],
+    )
+
+
+def _load(db: Session, slug: str | None = None) -> list[Competition]:
+    query = select(Competition).options(selectinload(Competition.phases).joinedload(Phase.release))
+    if slug is not None:
+        query = query.where(Competition.slug == names.key(slug))
+    return list(db.scalars(query.order_by(Competition.id)))
+
+
+def _view(competition: Competition, now: datetime) -> CompetitionView:
+    return CompetitionView(
+        slug=competition.slug,
+        name=competition.name,
+        description=competition.description,
+        timezone=competition.timezone,
+        current_phase=find_phase(competition, None, now).name,
+        phases=[phase_view(phase, now) for phase in competition.phases],
+    )

@@ -1,0 +1,81 @@
+"""The records of a submission and of its runs. What a contestant sees of them is decided in submissions.py."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from sqlalchemy import BigInteger, ForeignKey, Index, Text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from eegarena._errors import FailureKind
+from eegarena_core.accounts import User
+from eegarena_core.competitions import Phase
+from eegarena_core.database import Table
+from eegarena_core.teams import Team
+
+Status = Literal["queued", "running", "scored", "failed"]
+# An unsealed phase has one public run. A sealed one has a trial on public data, then the hidden run.
+Stage = Literal["public", "trial", "hidden"]
+RunState = Literal["queued", "running", "passed", "failed"]
+
+IN_FLIGHT = ("queued", "running")
+
+
+class Submission(Table):
+    __tablename__ = "submissions"
+    __table_args__ = (Index(None, "team_id", "phase_id"), Index(None, "phase_id", "status"))
+
+    # The order of arrival, which breaks ties. Outside the database a submission goes by `public_id`.
+    id: Mapped[int] = mapped_column(primary_key=True)
+    public_id: Mapped[str] = mapped_column(unique=True)
+    phase_id: Mapped[int] = mapped_column(ForeignKey("phases.id"))
+    team_id: Mapped[int] = mapped_column(ForeignKey("teams.id"))
+    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"))
+    filename: Mapped[str]
+    note: Mapped[str]
+    storage_key: Mapped[str]
+    sha256: Mapped[str]
+    size: Mapped[int] = mapped_column(BigInteger)
+    submitted_at: Mapped[datetime]
+    status: Mapped[Status] = mapped_column(Text)
+    charged: Mapped[bool]
+    overall: Mapped[float | None]
+    scores: Mapped[dict[str, Any] | None]
+
+    phase: Mapped[Phase] = relationship(lazy="raise")
+    team: Mapped[Team] = relationship(lazy="raise")
+    user: Mapped[User] = relationship(lazy="raise")
+    runs: Mapped[list["Run"]] = relationship(lazy="raise", order_by="Run.id")
+
+
+class Run(Table):
+    __tablename__ = "runs"
+    __table_args__ = (Index(None, "state", "queue"),)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    submission_id: Mapped[int] = mapped_column(ForeignKey("submissions.id"), index=True)
+    release_id: Mapped[int] = mapped_column(ForeignKey("releases.id"))
+    stage: Mapped[Stage] = mapped_column(Text)
+    state: Mapped[RunState] = mapped_column(Text)
+    queue: Mapped[str]
+    # Counts claims. A worker's writes name its attempt, so those of a worker given up for dead are ignored.
+    attempt: Mapped[int] = mapped_column(default=0)
+    faults: Mapped[int] = mapped_column(default=0)
+    worker: Mapped[str | None]
+    queued_at: Mapped[datetime]
+    # When the sweeper steps in: a running run's lease ends, or a queued one may be sent again.
+    due_at: Mapped[datetime] = mapped_column(index=True)
+    started_at: Mapped[datetime | None]
+    finished_at: Mapped[datetime | None]
+    error_kind: Mapped[str | None]
+    error_message: Mapped[str | None]
+    hashes: Mapped[dict[str, Any] | None]
+    predictions_key: Mapped[str | None]
+    log_length: Mapped[int] = mapped_column(BigInteger, default=0)
+
+
+def fail(submission: Submission, run: Run, kind: FailureKind, message: str, now: datetime) -> None:
+    """End a submission without a score. It costs quota only if its own code has met the hidden data."""
+    run.state, run.finished_at = "failed", now
+    run.error_kind, run.error_message = kind.value, message
+    submission.status = "failed"
+    submission.charged = run.stage == "hidden" and run.attempt > 0 and kind is not FailureKind.PLATFORM_FAULT

@@ -1,0 +1,67 @@
+"""Why the server refuses a request. Each error has a `kind` for programs and a message for people."""
+
+from datetime import datetime
+
+from eegarena._errors import ArenaError
+
+
+class RefusedError(ArenaError):
+    """The base of every refusal. `field` names the input at fault, where there is one."""
+
+    kind = "refused"
+
+    def __init__(self, message: str, *, field: str | None = None) -> None:
+        super().__init__(message)
+        self.field = field
+
+
+class NotFoundError(RefusedError):
+    """Also what another team's submission looks like."""
+
+    kind = "not_found"
+
+
+class NotSignedInError(RefusedError):
+    kind = "not_signed_in"
+
+
+class NotAllowedError(RefusedError):
+    kind = "not_allowed"
+
+
+class ConflictError(RefusedError):
+    kind = "conflict"
+
+
+class InvalidError(RefusedError):
+    kind = "invalid"
+
+
+class PhaseClosedError(NotAllowedError):
+    kind = "phase_closed"
+
+
+class TooLargeError(RefusedError):
+    kind = "too_large"
+
+
+class ArchiveError(InvalidError):
+    """An upload that cannot run. Its kind is a failure kind: bad_archive or missing_entry_point."""
+
+    def __init__(self, kind: str, message: str) -> None:
+        super().__init__(message, field="file")
+        self.kind = kind
+
+
+class QuotaError(RefusedError):
+    kind = "quota_exceeded"
+
+    def __init__(self, message: str, *, renews_at: datetime | None = None) -> None:
+        super().__init__(message)
+        self.renews_at = renews_at
+
+
+class UnavailableError(RefusedError):
+    """The server's own fault, such as a full disk. The same request may succeed later."""
+
+    kind = "unavailable"

@@ -1,0 +1,76 @@
+"""Runs with nothing hidden, for operators. Nothing here may reach a contestant."""
+
+from datetime import datetime
+
+from sqlalchemy import Select, select
+from sqlalchemy.orm import Session, joinedload
+
+from eegarena_core import logs, names
+from eegarena_core.competitions import Phase
+from eegarena_core.entries import Run, Submission
+from eegarena_core.errors import NotFoundError
+from eegarena_core.views import View
+
+
+class RunView(View):
+    submission: str
+    team: str
+    phase: str
+    stage: str
+    state: str
+    attempts: int
+    worker: str | None
+    queued_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    overall: float | None
+    simulated: bool
+    error_kind: str | None
+    error_message: str | None
+    hashes: dict[str, str]
+
+
+class LoggedRun(RunView):
+    log: str
+
+
+def latest_runs(db: Session, *, limit: int) -> list[RunView]:
+    return [_view(*row) for row in db.execute(_runs().order_by(Run.id.desc()).limit(limit))]
+
+
+def runs_of(db: Session, submission_id: str) -> list[LoggedRun]:
+    rows = db.execute(_runs().where(Submission.public_id == names.key(submission_id)).order_by(Run.id)).all()
+    if not rows:
+        raise NotFoundError(f"There is no submission {submission_id!r}. List them with: eegarena admin runs")
+    return [
+        LoggedRun(**_view(run, submission).model_dump(), log=logs.read(db, run, 0, run.log_length))
+        for run, submission in rows
+    ]
+
+
+def _runs() -> Select[Run, Submission]:
+    return (
+        select(Run, Submission)
+        .join(Submission, Submission.id == Run.submission_id)
+        .options(joinedload(Submission.team), joinedload(Submission.phase).joinedload(Phase.release))
+    )
+
+
+def _view(run: Run, submission: Submission) -> RunView:
+    return RunView(
+        submission=submission.public_id,
+        team=submission.team.name,
+        phase=submission.phase.name,
+        stage=run.stage,
+        state=run.state,
+        attempts=run.attempt,
+        worker=run.worker,
+        queued_at=run.queued_at,
+        started_at=run.started_at,
+        finished_at=run.finished_at,
+        overall=None if run.stage == "trial" else submission.overall,
+        simulated=submission.phase.release.simulated,
+        error_kind=run.error_kind,
+        error_message=None if run.state == "passed" else run.error_message,
+        hashes=run.hashes or {},
+    )

@@ -1,0 +1,92 @@
+"""How many submissions a team has left. One in flight holds its place until it ends."""
+
+from datetime import UTC, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from eegarena_core import competitions, teams
+from eegarena_core.accounts import UserView
+from eegarena_core.competitions import Competition, Phase
+from eegarena_core.entries import IN_FLIGHT, Submission
+from eegarena_core.errors import QuotaError
+from eegarena_core.teams import Team
+from eegarena_core.views import View
+
+
+class QuotaView(View):
+    """None stands for no limit. `renews_at` is None when waiting would gain nothing."""
+
+    phase: str
+    left: int | None
+    daily_limit: int | None
+    daily_left: int | None
+    total_limit: int | None
+    total_left: int | None
+    renews_at: datetime | None
+
+
+def get(
+    db: Session, user: UserView, competition: str | None, phase: str | None = None, *, now: datetime
+) -> QuotaView:
+    found = competitions.find(db, competition)
+    team = teams.team_of(db, user, found.id)
+    return _quota(db, found, competitions.find_phase(found, phase, now), team, now)
+
+
+def require_room(
+    db: Session, competition: Competition, phase: Phase, team: Team | None, *, in_flight: int, now: datetime
+) -> None:
+    """Refuse one more submission. This is final only while the team is locked."""
+    quota = _quota(db, competition, phase, team, now)
+    if quota.total_left == 0:
+        raise QuotaError(f"Your team has reached the total limit of {phase.total_limit} in {phase.name}.")
+    if quota.daily_left == 0:
+        renewal = "The phase ends before it renews."
+        if quota.renews_at is not None:
+            local = quota.renews_at.astimezone(ZoneInfo(competition.timezone))
+            renewal = f"It renews at {competitions.spell(local)}."
+        raise QuotaError(
+            f"Your team has reached the daily limit of {phase.daily_limit} in {phase.name}. {renewal}",
+            renews_at=quota.renews_at,
+        )
+    # Failures on public data are free, so without this a team could fill the queue with them.
+    waiting = select(func.count()).where(Submission.status.in_(IN_FLIGHT))
+    if team is not None and db.scalars(waiting.where(Submission.team_id == team.id)).one() >= in_flight:
+        raise QuotaError(
+            f"A team can have at most {in_flight} queued or running. Wait for one to end, or cancel one."
+        )
+
+
+def day_around(now: datetime, timezone: str) -> tuple[datetime, datetime]:
+    """The local midnights before and after, in UTC. They are 23 or 25 hours apart when the clocks change."""
+    zone = ZoneInfo(timezone)
+    midnight = datetime.combine(now.astimezone(zone).date(), time(), zone)
+    return midnight.astimezone(UTC), (midnight + timedelta(days=1)).astimezone(UTC)
+
+
+def _quota(
+    db: Session, competition: Competition, phase: Phase, team: Team | None, now: datetime
+) -> QuotaView:
+    morning, tomorrow = day_around(now, competition.timezone)
+    total = today = 0
+    if team is not None:
+        is_today = (Submission.submitted_at >= morning) & (Submission.submitted_at < tomorrow)
+        total, today = db.execute(
+            select(func.count(), func.count().filter(is_today)).where(
+                Submission.team_id == team.id, Submission.phase_id == phase.id, Submission.charged
+            )
+        ).one()
+    daily_left = None if phase.daily_limit is None else max(phase.daily_limit - today, 0)
+    total_left = None if phase.total_limit is None else max(phase.total_limit - total, 0)
+    renews = daily_left is not None and total_left != 0 and phase.state(tomorrow) == "open"
+    return QuotaView(
+        phase=phase.name,
+        left=min((left for left in (daily_left, total_left) if left is not None), default=None),
+        daily_limit=phase.daily_limit,
+        daily_left=daily_left,
+        total_limit=phase.total_limit,
+        total_left=total_left,
+        renews_at=tomorrow if renews else None,
+    )

@@ -1,0 +1,174 @@
+"""The life of a run: queued, claimed under a lease, and ended exactly once.
+
+Whatever changes a run locks its submission first, so that a result, a cancel and the sweeper take turns.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any
+
+from sqlalchemy import select, update
+from sqlalchemy.orm import Session
+
+from eegarena._errors import FailureKind, RunFailure
+from eegarena_core import entries, logs, names
+from eegarena_core.competitions import Phase, TaskView
+from eegarena_core.entries import Run, Stage, Submission
+from eegarena_core.queue import announce
+from eegarena_core.releases import RegisteredRelease, ReleaseView
+from eegarena_core.settings import Settings
+
+# Long enough for a message to reach an idle worker.
+_DELIVERY = timedelta(seconds=2)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A worker's hold on a run, and all that it needs to do it."""
+
+    run_id: int
+    attempt: int
+    submission_id: str
+    stage: Stage
+    storage_key: str
+    release: ReleaseView
+    tasks: list[TaskView]
+    limits: Mapping[str, Any]
+    timing_step: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    error: RunFailure | None = None
+    overall: float | None = None
+    scores: Mapping[str, Any] = field(default_factory=dict)
+    hashes: Mapping[str, str] = field(default_factory=dict)
+    predictions_key: str | None = None
+
+
+def enqueue(db: Session, submission: Submission, phase: Phase, stage: Stage, now: datetime) -> None:
+    run = Run(
+        submission_id=submission.id,
+        release_id=phase.trial_release_id if stage == "trial" else phase.release_id,
+        stage=stage,
+        state="queued",
+        queue=phase.queue,
+        queued_at=now,
+    )
+    submission.status = "queued"
+    db.add(run)
+    send(db, run, now)
+
+
+def send(db: Session, run: Run, now: datetime) -> None:
+    run.due_at = now + _DELIVERY
+    db.flush()
+    announce(db, run.id, run.queue)
+
+
+def claim(db: Session, settings: Settings, run_id: int, *, worker: str, now: datetime) -> Claim | None:
+    """Take a queued run. Of all who ask, one gets it; a message delivered twice gets None."""
+    submission = lock(db, run_id)
+    run = db.scalar(
+        update(Run)
+        .where(Run.id == run_id, Run.state == "queued")
+        .values(state="running", attempt=Run.attempt + 1, worker=worker, started_at=now)
+        .values(due_at=now + timedelta(seconds=settings.lease_seconds))
+        .returning(Run)
+    )
+    if submission is None or run is None:
+        return None
+    submission.status = "running"
+    phase = db.get_one(Phase, submission.phase_id)
+    return Claim(
+        run_id=run.id,
+        attempt=run.attempt,
+        submission_id=submission.public_id,
+        stage=run.stage,
+        storage_key=submission.storage_key,
+        release=ReleaseView.model_validate(db.get_one(RegisteredRelease, run.release_id)),
+        tasks=[TaskView.model_validate(task) for task in phase.tasks],
+        limits=phase.limits,
+        timing_step=phase.timing_step,
+    )
+
+
+def is_held(db: Session, held: Claim) -> bool:
+    """False once the run is cancelled, or has been taken from this worker."""
+    run = db.get_one(Run, held.run_id)
+    return run.state == "running" and run.attempt == held.attempt
+
+
+def heartbeat(db: Session, settings: Settings, held: Claim, *, log: str = "", now: datetime) -> bool:
+    """Renew the lease and add to the log. Returns whether the run is still this worker's."""
+    if (found := _locked_if_held(db, held)) is None:
+        return False
+    _, run = found
+    run.due_at = now + timedelta(seconds=settings.lease_seconds)
+    logs.append(db, run, log)
+    return True
+
+
+def finish(db: Session, settings: Settings, held: Claim, outcome: Outcome, *, now: datetime) -> bool:
+    """Record how an attempt ended. Returns False, and records nothing, if the run is no longer held."""
+    if (found := _locked_if_held(db, held)) is None:
+        return False
+    submission, run = found
+    run.hashes, run.predictions_key = dict(outcome.hashes), outcome.predictions_key
+    if outcome.error is None:
+        _pass(db, submission, run, outcome, now)
+    elif outcome.error.kind is FailureKind.PLATFORM_FAULT:
+        fault(db, settings, submission, run, outcome.error.message, now)
+    else:
+        entries.fail(submission, run, outcome.error.kind, names.storable(outcome.error.message), now)
+    return True
+
+
+def hand_back(db: Session, held: Claim, *, now: datetime) -> None:
+    """Give up a run because the worker is stopping. That is nobody's fault, so it is not counted."""
+    if (found := _locked_if_held(db, held)) is not None:
+        _requeue(db, *found, "The worker was stopped.")
+        send(db, found[1], now)
+
+
+def fault(
+    db: Session, settings: Settings, submission: Submission, run: Run, message: str, now: datetime
+) -> None:
+    """Our own failure: leave the run for the sweeper to send again, after a pause that grows."""
+    run.faults += 1
+    run.error_message = names.storable(message)
+    if run.faults >= settings.max_attempts:
+        entries.fail(submission, run, FailureKind.PLATFORM_FAULT, run.error_message, now)
+    else:
+        _requeue(db, submission, run, "The server had a fault.")
+        run.due_at = now + timedelta(seconds=settings.retry_seconds * run.faults)
+
+
+def lock(db: Session, run_id: int) -> Submission | None:
+    owner = select(Run.submission_id).where(Run.id == run_id).scalar_subquery()
+    return db.scalar(select(Submission).where(Submission.id == owner).with_for_update())
+
+
+def _locked_if_held(db: Session, held: Claim) -> tuple[Submission, Run] | None:
+    submission = lock(db, held.run_id)
+    run = db.get_one(Run, held.run_id)
+    return (submission, run) if submission is not None and is_held(db, held) else None
+
+
+def _pass(db: Session, submission: Submission, run: Run, outcome: Outcome, now: datetime) -> None:
+    run.state, run.finished_at = "passed", now
+    if run.stage == "trial":
+        logs.append(db, run, "The trial passed. The run on the hidden release follows, and shows no log.\n")
+        enqueue(db, submission, db.get_one(Phase, submission.phase_id), "hidden", now)
+    else:
+        submission.status = "scored"
+        submission.overall, submission.scores = outcome.overall, dict(outcome.scores)
+
+
+def _requeue(db: Session, submission: Submission, run: Run, reason: str) -> None:
+    run.state = "queued"
+    logs.append(db, run, f"\n{reason} This run starts again, at no cost in quota.\n")
+    # A hidden run that has begun stays "running" to its team: a return to the queue would tell the time.
+    if run.stage != "hidden":
+        submission.status = "queued"

@@ -1,0 +1,55 @@
+"""What an operator can set, as EEGARENA_* environment variables."""
+
+from pathlib import Path
+
+from pydantic import PositiveFloat, PositiveInt, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from eegarena._archives import ArchiveLimits
+from eegarena_core.errors import InvalidError
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="EEGARENA_", env_ignore_empty=True, frozen=True)
+
+    dir: Path = Path("eegarena-server")
+    database_url: str | None = None
+    broker_url: str | None = None
+    sandbox: str = "auto"
+    workers: PositiveInt = 1
+    sign_up: bool = True
+    max_upload_bytes: PositiveInt = 4 * 2**30
+    max_unpacked_bytes: PositiveInt = 16 * 2**30
+    max_files: PositiveInt = 50_000
+    max_in_flight: PositiveInt = 5
+    max_attempts: PositiveInt = 3
+    lease_seconds: PositiveFloat = 20
+    retry_seconds: PositiveFloat = 5
+
+    @field_validator("dir")
+    @classmethod
+    def _absolute(cls, folder: Path) -> Path:
+        return folder.expanduser().resolve()
+
+    @field_validator("sandbox")
+    @classmethod
+    def _sandboxed(cls, name: str) -> str:
+        if name.strip().lower() == "none":
+            raise ValueError("a server never runs a submission without a sandbox; unset it")
+        return name.strip().lower()
+
+    @property
+    def archive_limits(self) -> ArchiveLimits:
+        return ArchiveLimits(
+            packed_bytes=self.max_upload_bytes, unpacked_bytes=self.max_unpacked_bytes, files=self.max_files
+        )
+
+
+def load_settings(folder: Path | None = None) -> Settings:
+    """Read the environment. `folder`, when given, takes the place of EEGARENA_DIR."""
+    try:
+        return Settings() if folder is None else Settings(dir=folder)
+    except ValidationError as error:
+        first = error.errors()[0]
+        reason = first["msg"].removeprefix("Value error, ")
+        raise InvalidError(f"EEGARENA_{str(first['loc'][0]).upper()}={first['input']}: {reason}.") from None

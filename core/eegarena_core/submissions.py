@@ -1,0 +1,185 @@
+"""Submissions as their team sees them. All that a sealed phase hides is hidden here, in `_view` and `log`."""
+
+from datetime import datetime
+
+from sqlalchemy import Select, func, select
+from sqlalchemy.orm import Session, joinedload, selectinload
+
+from eegarena._errors import FailureKind
+from eegarena_core import competitions, entries, logs, names
+from eegarena_core.accounts import UserView
+from eegarena_core.competitions import Competition, Phase
+from eegarena_core.entries import IN_FLIGHT, Run, Stage, Status, Submission
+from eegarena_core.errors import ConflictError, InvalidError, NotFoundError
+from eegarena_core.teams import Membership
+from eegarena_core.views import View
+
+LONGEST_PAGE = 500
+
+_PLATFORM_FAULT = (
+    "The server could not run this submission. It cost no quota: submit again, or tell the organisers."
+)
+
+
+class TaskScoreView(View):
+    score: float
+    metrics: dict[str, float]
+
+
+class FailureView(View):
+    """`message` is None for a hidden run."""
+
+    kind: str
+    message: str | None
+
+
+class SubmissionView(View):
+    id: str
+    competition: str
+    phase: str
+    team: str
+    submitted_by: str
+    filename: str
+    note: str
+    size: int
+    sha256: str
+    submitted_at: datetime
+    sealed: bool
+    simulated: bool
+    status: Status
+    stage: Stage
+    done: bool
+    queue_position: int | None
+    started_at: datetime | None
+    finished_at: datetime | None
+    uses_quota: bool
+    overall: float | None
+    tasks: dict[str, TaskScoreView]
+    score_withheld: bool
+    error: FailureView | None
+    hashes: dict[str, str]
+
+
+class LogView(View):
+    """Ask again from `next_offset` until `complete`. Offsets count characters."""
+
+    text: str
+    next_offset: int
+    complete: bool
+
+
+def get(db: Session, user: UserView, submission_id: str, *, now: datetime) -> SubmissionView:
+    return _view(db, _find(db, user, submission_id), now)
+
+
+def list_submissions(
+    db: Session,
+    user: UserView,
+    competition: str | None = None,
+    phase: str | None = None,
+    *,
+    limit: int = 100,
+    offset: int = 0,
+    now: datetime,
+) -> list[SubmissionView]:
+    """Those of the user's teams, newest first; with neither competition nor phase, in all competitions."""
+    if not (1 <= limit <= LONGEST_PAGE and 0 <= offset < 2**31):
+        raise InvalidError(f"A page has a limit of 1 to {LONGEST_PAGE}, and an offset of 0 to {2**31 - 1}.")
+    query = _visible_to(user)
+    if competition is not None or phase is not None:
+        found = competitions.find(db, competition)
+        phases = found.phases if phase is None else [competitions.find_phase(found, phase, now)]
+        query = query.where(Submission.phase_id.in_([each.id for each in phases]))
+    rows = db.scalars(query.order_by(Submission.id.desc()).limit(limit).offset(offset)).all()
+    return [_view(db, row, now) for row in rows]
+
+
+def log(db: Session, user: UserView, submission_id: str, *, offset: int = 0) -> LogView:
+    """The log of the run on public data: in a sealed phase, the trial's."""
+    if offset < 0:
+        raise InvalidError(f"A log's offset is 0 or more, not {offset}.", field="offset")
+    run = [run for run in _find(db, user, submission_id).runs if run.stage != "hidden"][-1]
+    start = min(offset, run.log_length)
+    stop = min(start + logs.PAGE, run.log_length)
+    complete = run.state not in IN_FLIGHT and stop == run.log_length
+    return LogView(text=logs.read(db, run, start, stop), next_offset=stop, complete=complete)
+
+
+def cancel(db: Session, user: UserView, submission_id: str, *, now: datetime) -> SubmissionView:
+    """The worker sees the change and stops the sandbox. Cancelling twice is the same as once."""
+    locked = select(Submission.id).where(Submission.public_id == names.key(submission_id)).with_for_update()
+    db.execute(locked)
+    submission = _find(db, user, submission_id)
+    run = submission.runs[-1]
+    if submission.status in IN_FLIGHT:
+        entries.fail(submission, run, FailureKind.CANCELLED, f"Cancelled by {user.username}.", now)
+    elif run.error_kind != FailureKind.CANCELLED.value:
+        raise ConflictError("This submission has already ended, so it cannot be cancelled.")
+    return _view(db, submission, now)
+
+
+def _visible_to(user: UserView) -> Select[Submission]:
+    return (
+        select(Submission)
+        .where(Submission.team_id.in_(select(Membership.team_id).where(Membership.user_id == user.id)))
+        .options(
+            joinedload(Submission.phase).joinedload(Phase.release),
+            joinedload(Submission.team),
+            joinedload(Submission.user),
+            selectinload(Submission.runs),
+        )
+    )
+
+
+def _find(db: Session, user: UserView, submission_id: str) -> Submission:
+    submission = db.scalar(_visible_to(user).where(Submission.public_id == names.key(submission_id)))
+    if submission is None:
+        raise NotFoundError(f"Your team has no submission {submission_id[:40]!r}.")
+    return submission
+
+
+def _view(db: Session, submission: Submission, now: datetime) -> SubmissionView:
+    phase, run = submission.phase, submission.runs[-1]
+    hidden = run.stage == "hidden"
+    scored = submission.status == "scored"
+    shown = scored and phase.shows_scores(now)
+    return SubmissionView(
+        id=submission.public_id,
+        competition=db.get_one(Competition, phase.competition_id).slug,
+        phase=phase.name,
+        team=submission.team.name,
+        submitted_by=submission.user.username,
+        filename=submission.filename,
+        note=submission.note,
+        size=submission.size,
+        sha256=submission.sha256,
+        submitted_at=submission.submitted_at,
+        sealed=phase.sealed,
+        simulated=phase.release.simulated,
+        status=submission.status,
+        stage=run.stage,
+        done=submission.status not in IN_FLIGHT,
+        queue_position=_queue_position(db, run) if submission.status == "queued" else None,
+        started_at=None if hidden else run.started_at,
+        finished_at=None if hidden else run.finished_at,
+        uses_quota=submission.charged,
+        overall=submission.overall if shown else None,
+        tasks=(submission.scores or {}) if shown else {},
+        score_withheld=scored and not shown,
+        error=_failure(run) if submission.status == "failed" else None,
+        hashes={} if hidden else run.hashes or {},
+    )
+
+
+def _failure(run: Run) -> FailureView:
+    kind = str(run.error_kind)
+    if kind == FailureKind.PLATFORM_FAULT.value:
+        # The real message may name the server's files.
+        return FailureView(kind=kind, message=_PLATFORM_FAULT)
+    return FailureView(kind=kind, message=None if run.stage == "hidden" else run.error_message)
+
+
+def _queue_position(db: Session, run: Run) -> int:
+    """1 is next."""
+    ahead = select(func.count()).where(Run.state == "queued", Run.queue == run.queue, Run.id < run.id)
+    return db.scalars(ahead).one() + 1

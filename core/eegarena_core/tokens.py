@@ -1,0 +1,100 @@
+"""API tokens and browser sessions. Only their hashes are stored."""
+
+import hashlib
+import secrets
+from datetime import datetime, timedelta
+from typing import Literal
+
+from sqlalchemy import ForeignKey, delete, or_, select
+from sqlalchemy.orm import Mapped, Session, mapped_column
+
+from eegarena_core import names
+from eegarena_core.accounts import User, UserView
+from eegarena_core.database import Table
+from eegarena_core.errors import NotFoundError, NotSignedInError
+from eegarena_core.views import View
+
+Kind = Literal["api", "browser"]
+
+SESSION_LIFE = timedelta(days=14)
+
+
+class Token(Table):
+    __tablename__ = "tokens"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), index=True)
+    kind: Mapped[str]
+    name: Mapped[str]
+    digest: Mapped[str] = mapped_column(unique=True)
+    created_at: Mapped[datetime]
+    expires_at: Mapped[datetime | None]
+
+
+class TokenView(View):
+    id: str
+    name: str
+    created_at: datetime
+    expires_at: datetime | None
+
+
+class NewToken(TokenView):
+    """The only time that the secret is seen."""
+
+    token: str
+
+
+def issue(db: Session, user: UserView, *, kind: Kind = "api", name: str = "", now: datetime) -> NewToken:
+    secret = f"eega_{secrets.token_urlsafe(32)}"
+    row = Token(
+        id=secrets.token_hex(8),
+        user_id=user.id,
+        kind=kind,
+        name=names.one_line(name, field="name", label="A token's name", longest=100, required=False),
+        digest=_digest(secret),
+        created_at=now,
+        expires_at=now + SESSION_LIFE if kind == "browser" else None,
+    )
+    db.execute(delete(Token).where(Token.user_id == user.id, Token.expires_at <= now))
+    db.add(row)
+    return NewToken(id=row.id, name=row.name, created_at=now, expires_at=row.expires_at, token=secret)
+
+
+def identify(db: Session, secret: str, *, kind: Kind = "api", now: datetime) -> UserView:
+    user = db.scalar(
+        select(User)
+        .join(Token)
+        .where(Token.digest == _digest(secret), Token.kind == kind)
+        .where(or_(Token.expires_at.is_(None), Token.expires_at > now))
+    )
+    if user is None:
+        mend = "Run: eegarena login" if kind == "api" else "Sign in again."
+        raise NotSignedInError(f"This token is unknown, expired or revoked. {mend}")
+    return UserView.model_validate(user)
+
+
+def list_tokens(db: Session, user: UserView) -> list[TokenView]:
+    rows = db.scalars(
+        select(Token).where(Token.user_id == user.id, Token.kind == "api").order_by(Token.created_at.desc())
+    )
+    return [TokenView.model_validate(row) for row in rows]
+
+
+def revoke(db: Session, user: UserView, token_id: str) -> None:
+    row = db.get(Token, names.storable(token_id))
+    if row is None or row.user_id != user.id:
+        raise NotFoundError("You have no such token.")
+    db.delete(row)
+
+
+def sign_out(db: Session, secret: str) -> None:
+    db.execute(delete(Token).where(Token.digest == _digest(secret)))
+
+
+def sign_out_everywhere(db: Session, user: UserView) -> None:
+    db.execute(delete(Token).where(Token.user_id == user.id))
+
+
+def _digest(secret: str) -> str:
+    # The secret is 256 random bits, so a fast hash is enough.
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
