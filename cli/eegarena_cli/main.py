@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from eegarena_cli import data, output, score
+from eegarena_cli import data, evaluate, output, score
 
 app = typer.Typer(
     help="EEG Arena: code-submission competitions for EEG decoding.",
@@ -21,6 +21,9 @@ app.command()(score.score)
 @app.callback()
 def _root() -> None:
     pass
+
+
+app.command()(evaluate.evaluate)
 
 
 def run() -> None:

@@ -1,0 +1,95 @@
+"""Read a task's input files. Runs inside sandboxes: Python 3.10 and NumPy only."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegarena._contracts import (
+    BehaviourItem,
+    FactorsItem,
+    Item,
+    LabelledWindows,
+    Recording,
+    Signal,
+    SubjectItem,
+    Task,
+    Traits,
+    WindowBatch,
+    make_events,
+)
+
+PART_FILES = ("windows.npy", "labels.npy", "subjects.npy")
+_BATCH_WINDOWS = 256
+_BATCH_BYTES = 32 << 20
+
+
+def read_json(path: Path) -> Any:
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def make_task(description: Mapping[str, Any], *, folder: Path, device: str) -> Task:
+    """Turn the content of task.json into what a Model is built with."""
+    return Task(
+        name=description["name"],
+        sfreq=description["sfreq"],
+        ch_names=list(description["ch_names"]),
+        ch_positions=np.array(description["ch_positions"], dtype=float),
+        outputs={name: tuple(shape) for name, shape in description["outputs"].items()},
+        classes=list(description["classes"]),
+        device=device,
+        folder=folder,
+    )
+
+
+def map_signal(path: Path) -> Signal:
+    """Map an array copy-on-write, so that a model may change it in place."""
+    try:
+        return np.asarray(np.load(path, mmap_mode="c"))
+    except OSError:  # The kernel refuses a writable map that is larger than memory.
+        return np.asarray(np.load(path, mmap_mode="r"))
+
+
+def read_item(folder: Path) -> SubjectItem:
+    item = read_json(folder / "item.json")
+    traits = Traits(item["traits"])
+    recordings = tuple(
+        Recording(entry["task"], map_signal(folder / entry["signal"]), make_events(entry["events"]))
+        for entry in item["recordings"]
+    )
+    if "trials" in item:
+        return BehaviourItem(map_signal(folder / item["trials"]), recordings, traits)
+    return FactorsItem(recordings, traits)
+
+
+def read_items(folder: Path) -> Iterator[SubjectItem]:
+    return (read_item(item) for item in sorted(folder.iterdir()))
+
+
+def read_batches(path: Path) -> Iterator[WindowBatch]:
+    windows = np.load(path, mmap_mode="r")
+    size = max(1, min(_BATCH_WINDOWS, _BATCH_BYTES // windows[0].nbytes))
+    for start in range(0, len(windows), size):
+        yield WindowBatch(np.array(windows[start : start + size]))
+
+
+def read_labelled(parts: Sequence[Path]) -> LabelledWindows:
+    """Join the parts of a training or validation set. One part alone stays mapped."""
+    windows, labels, subjects = PART_FILES
+    signals = [map_signal(part / windows) for part in parts]
+    return LabelledWindows(
+        signals[0] if len(signals) == 1 else np.concatenate(signals),
+        np.concatenate([np.load(part / labels) for part in parts]),
+        np.concatenate([np.load(part / subjects) for part in parts]),
+    )
+
+
+def row_count(item: Item) -> int:
+    """How many predictions an item asks for."""
+    if isinstance(item, BehaviourItem):
+        return len(item.trials)
+    return len(item.windows) if isinstance(item, WindowBatch) else 1

@@ -1,0 +1,31 @@
+"""Which files of a release each sandbox is shown. Nothing else of the release enters one."""
+
+from pathlib import Path
+
+from eegarena._inputs import PART_FILES
+from eegarena._release import Fold, ReleaseTask
+
+
+def subject_mounts(task: ReleaseTask) -> dict[str, Path]:
+    return {**_description(task), "/input/items": task._inputs / "items"}
+
+
+def fit_mounts(task: ReleaseTask, fold: Fold) -> dict[str, Path]:
+    mounts = _description(task)
+    for role, parts in (("train", fold.train), ("valid", fold.valid)):
+        for place, part in enumerate(parts):
+            mounts[f"/input/{role}/{place:03d}"] = task._part(part)
+    return mounts
+
+
+def test_mounts(task: ReleaseTask, fold: Fold) -> dict[str, Path]:
+    """The windows alone: the folder may hold labels too, for the folds that train on this part."""
+    windows = PART_FILES[0]
+    return _description(task) | {
+        f"/input/test/{place:03d}/{windows}": task._part(part) / windows
+        for place, part in enumerate(fold.test)
+    }
+
+
+def _description(task: ReleaseTask) -> dict[str, Path]:
+    return {"/input/task.json": task._inputs / "task.json"}

@@ -1,0 +1,169 @@
+"""Open a prepared release: inputs that a sandbox may mount, and truth that it never sees."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegarena._contracts import Item, LabelledWindows, SubjectItem
+from eegarena._errors import ArenaError
+from eegarena._hashing import hash_file, hash_value
+from eegarena._inputs import read_batches, read_items, read_json, read_labelled, row_count
+from eegarena_scoring import TASKS, TaskSpec, classification_task
+
+FORMAT = 1
+MANIFEST = "release.json"
+
+Columns = dict[str, NDArray[Any]]
+
+
+class ReleaseError(ArenaError):
+    """A release is missing, damaged, or cannot be made."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A task's sampling rate and channels. Positions are (channels, 3), in metres; NaN where unknown."""
+
+    sfreq: float
+    ch_names: Sequence[str]
+    ch_positions: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Fold:
+    """The parts of a window task that one model trains on, validates on and is tested on."""
+
+    train: tuple[str, ...]
+    valid: tuple[str, ...]
+    test: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A recording, or a whole subject where `recording` is None, that the release lacks."""
+
+    subject: str
+    recording: str | None
+    reason: str
+    task: str | None = None
+
+
+def find_spec(name: str, classes: Sequence[str]) -> TaskSpec:
+    if name in TASKS:
+        return TASKS[name]
+    if classes:
+        return classification_task(name, tuple(classes))
+    raise ReleaseError(f"This version of EEG Arena knows no task {name!r}. It knows {', '.join(TASKS)}.")
+
+
+class ReleaseTask:
+    """One task of a release. Items and truth rows come in the same, shuffled, order."""
+
+    def __init__(self, root: Path, name: str, entry: Mapping[str, Any]) -> None:
+        self.name = name
+        self.protocol: Mapping[str, Any] = entry["protocol"]
+        self.rows: int = entry["rows"]
+        self.folds = tuple(Fold(**{role: tuple(parts) for role, parts in f.items()}) for f in entry["folds"])
+        self.spec = find_spec(name, entry["classes"])
+        self._inputs = root / "inputs" / name
+        self._truth = root / "truth" / f"{name}.npz"
+
+    @cached_property
+    def layout(self) -> Layout:
+        task = read_json(self._inputs / "task.json")
+        return Layout(task["sfreq"], task["ch_names"], np.array(task["ch_positions"], dtype=float))
+
+    def truth(self) -> Columns:
+        """`id`, `subject` and the targets, a row for each prediction."""
+        with np.load(self._truth) as columns:
+            return dict(columns)
+
+    def items(self) -> Iterator[Item]:
+        """What `predict` is given."""
+        if not self.folds:
+            yield from read_items(self._inputs / "items")
+        for fold in self.folds:
+            for part in fold.test:
+                yield from read_batches(self._part(part) / "windows.npy")
+
+    def labelled(self) -> Iterator[tuple[SubjectItem, Columns]]:
+        """Each subject with its truth rows, to train on."""
+        if self.folds:
+            raise ReleaseError(f"{self.name} is a window task: train on split(fold.train).")
+        truth, start = self.truth(), 0
+        for item in read_items(self._inputs / "items"):
+            stop = start + row_count(item)
+            yield item, {name: column[start:stop] for name, column in truth.items()}
+            start = stop
+
+    def split(self, parts: Sequence[str]) -> LabelledWindows:
+        """What `fit` is given, for a fold's `train` or `valid` parts."""
+        allowed = {part for fold in self.folds for part in (*fold.train, *fold.valid)}
+        if not parts or not allowed.issuperset(parts):
+            raise ReleaseError(f"{self.name} has labels for the parts {sorted(allowed)}, not {parts!r}.")
+        return read_labelled([self._part(part) for part in parts])
+
+    def _part(self, part: str) -> Path:
+        return self._inputs / "parts" / part
+
+
+class Release:
+    """A prepared, immutable set of tasks. Opening one reads its manifest alone."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path).resolve()
+        manifest = _read_manifest(self.path)
+        self.hash: str = manifest["hash"]
+        self.dataset: str = manifest["dataset"]
+        self.simulated: bool = manifest["simulated"]
+        self.subjects: tuple[str, ...] = tuple(manifest["subjects"])
+        self.notes: tuple[str, ...] = tuple(manifest["notes"])
+        self.left_out = tuple(LeftOut(**entry) for entry in manifest["left_out"])
+        self.tasks: Mapping[str, ReleaseTask] = {
+            name: ReleaseTask(self.path, name, entry) for name, entry in manifest["tasks"].items()
+        }
+        self._files: Mapping[str, Mapping[str, Any]] = manifest["files"]
+
+    def verify(self, *, quick: bool = False, progress: Callable[[int, int], None] | None = None) -> None:
+        """Check every file against the manifest: its hash, or with `quick` only its size."""
+        for done, (name, entry) in enumerate(self._files.items(), 1):
+            path = self.path / name
+            try:
+                whole = path.stat().st_size == entry["bytes"] and (
+                    quick or hash_file(path) == entry["sha256"]
+                )
+            except OSError as error:
+                raise ReleaseError(f"The release {self.path} lacks {name}: {error.strerror}.") from error
+            if not whole:
+                raise ReleaseError(
+                    f"{name} in the release {self.path} has changed. Copy or prepare it again."
+                )
+            if progress:
+                progress(done, len(self._files))
+
+    def __repr__(self) -> str:
+        return f"Release({str(self.path)!r})"
+
+
+def _read_manifest(root: Path) -> dict[str, Any]:
+    try:
+        manifest = dict(read_json(root / MANIFEST))
+    except (FileNotFoundError, NotADirectoryError):
+        raise ReleaseError(
+            f"{root} is not a release: it has no {MANIFEST}. Make one with: eegarena data prepare"
+        ) from None
+    except (ValueError, TypeError) as error:
+        raise ReleaseError(f"{root / MANIFEST} is damaged ({error}). Copy or prepare it again.") from None
+    if manifest.get("format") != FORMAT:
+        raise ReleaseError(
+            f"{root} has format {manifest.get('format')!r}, and this EEG Arena reads {FORMAT}. Upgrade it."
+        )
+    if manifest.get("hash") != hash_value({key: value for key, value in manifest.items() if key != "hash"}):
+        raise ReleaseError(f"{root / MANIFEST} was edited or damaged. Copy or prepare the release again.")
+    return manifest

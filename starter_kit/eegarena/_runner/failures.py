@@ -1,0 +1,65 @@
+"""Turn what a submission raised into a failure kind, a message with the mend, and a clean traceback."""
+
+from __future__ import annotations
+
+import errno
+import traceback
+from pathlib import Path
+
+from eegarena._errors import FailureKind, RunFailure
+
+_NO_MEMORY = ("can't allocate memory", "CUDA out of memory", "std::bad_alloc")
+_NO_SPACE = ("Not enough free space", "No space left on device")
+_HINTS = {
+    errno.EROFS: "Only the working folder and /tmp can be written to.",
+    errno.ENOENT: "The submission's own files are in task.folder.",
+    errno.ENETUNREACH: "A sandbox has no network: put what you need in the zip.",
+    errno.EAGAIN: "A sandbox limits the number of processes and threads.",
+}
+
+
+def explain(error: BaseException, folder: Path) -> RunFailure:
+    if isinstance(error, RunFailure):
+        return error
+    _print_traceback(error)
+    summary = f"{type(error).__name__}: {_text(error)}".removesuffix(": ")
+    file, line = _place(error, folder)
+    if isinstance(error, ModuleNotFoundError) and error.name:
+        return RunFailure(
+            FailureKind.MISSING_PACKAGE,
+            f"{file} imports {error.name}, which the runtime lacks. Put the package beside submission.py.",
+        )
+    number = error.errno if isinstance(error, OSError) else None
+    if isinstance(error, MemoryError) or number == errno.ENOMEM or any(s in summary for s in _NO_MEMORY):
+        return RunFailure(FailureKind.OUT_OF_MEMORY, f"{summary}. Hold less at once.")
+    if number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or any(s in summary for s in _NO_SPACE):
+        return RunFailure(FailureKind.OUT_OF_SPACE, f"{summary}. Write less to disk.")
+    place = f"{file}, line {line}" if line else file
+    hint = _HINTS.get(errno.ENETUNREACH if "name resolution" in summary else number or 0, "")
+    return RunFailure(FailureKind.CRASHED, f"{summary} ({place}). {hint}".rstrip())
+
+
+def _text(error: BaseException) -> str:
+    try:
+        return str(error)[:1000]
+    except Exception:
+        return ""
+
+
+def _place(error: BaseException, folder: Path) -> tuple[str, int | None]:
+    """The innermost line of the submission's own files."""
+    places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+    if isinstance(error, SyntaxError) and error.filename:
+        places.append((error.filename, error.lineno))
+    for filename, line in reversed(places):
+        if Path(filename).is_relative_to(folder):
+            return Path(filename).relative_to(folder).as_posix(), line
+    return "submission.py", None
+
+
+def _print_traceback(error: BaseException) -> None:
+    """Print it from the first frame that is not the runner's."""
+    trace, ours = error.__traceback__, str(Path(__file__).parent)
+    while trace and any(mark in trace.tb_frame.f_code.co_filename for mark in (ours, "importlib")):
+        trace = trace.tb_next
+    traceback.print_exception(type(error), error, trace or error.__traceback__)

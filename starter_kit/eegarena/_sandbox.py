@@ -1,0 +1,60 @@
+"""What the pipeline asks of a sandbox."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Protocol
+
+from eegarena._errors import ArenaError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """What one sandbox may use. Each task, and each fold's `fit` and `predict`, has a sandbox of its own."""
+
+    memory_mb: int = 8192
+    timeout_s: float = 3600
+    cpus: int = 4
+    processes: int = 256
+    """Threads count too."""
+    scratch_mb: int = 2048
+    output_mb: int = 2048
+    """Predictions, or the model that `fit` leaves for `predict`."""
+    log_kb: int = 1024
+
+    def __post_init__(self) -> None:
+        for limit in fields(self):
+            if not 0 < getattr(self, limit.name) < 2**31:
+                raise ArenaError(
+                    f"{limit.name} must be above 0 and below 2^31, not {getattr(self, limit.name)}."
+                )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """One start of the runner."""
+
+    stage: str
+    """`fit` or `predict`."""
+    mounts: Mapping[str, Path]
+    """A path inside the sandbox, and the file or folder to show there, read-only."""
+    output: Path
+    """An empty folder that receives the plain files written to /output."""
+    limits: Limits
+    log: Callable[[bytes], None]
+    cancelled: Callable[[], bool]
+
+
+class Sandbox(Protocol):
+    """Runs each job in a fresh place that shares nothing writable with any other."""
+
+    @property
+    def runtime(self) -> str:
+        """A hash of the interpreter and packages that a submission runs with."""
+
+    @property
+    def visible(self) -> Sequence[Path]:
+        """The host folders that every job can read, beside its own mounts."""
+
+    def run(self, job: Job) -> int:
+        """Return the exit code. Raise RunFailure for a broken limit, a cancellation or a failed start."""

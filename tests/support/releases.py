@@ -1,0 +1,55 @@
+"""Tiny releases of simulated noise, written without any recording."""
+
+import numpy as np
+
+from eegarena._contracts import BehaviourItem, FactorsItem, Recording, Traits, make_events
+from eegarena._release import Fold, Layout, Release
+from eegarena._release_writer import ReleaseWriter
+
+FACTORS = ("p_factor", "attention", "internalizing", "externalizing")
+LAYOUT = Layout(100.0, ["E1", "E2", "E3", "Cz"], np.full((4, 3), 0.05))
+SPLIT = Fold(train=("train",), valid=("valid",), test=("test",))
+
+
+def noise(random, *shape):
+    return (1e-5 * random.standard_normal(shape)).astype(np.float32)
+
+
+def recording(random, task):
+    events = make_events(
+        {"onset": [0.5, 1.0], "duration": [np.nan, 2.4], "value": ["fixpoint_ON", "stim_ON"]}
+    )
+    return Recording(task, noise(random, 4, 300), events)
+
+
+def hbn_release(path, subjects=4, seed=0, prefix="sub-"):
+    random = np.random.default_rng(seed)
+    with ReleaseWriter(path, dataset="hbn", simulated=True, seed=seed) as writer:
+        behaviour = writer.subject_task("hbn-behaviour", LAYOUT, protocol={})
+        factors = writer.subject_task("hbn-factors", LAYOUT, protocol={})
+        for subject in writer.shuffled(f"{prefix}NDAR{seed}X{number:03d}" for number in range(subjects)):
+            person = {"age": random.uniform(6, 18), "sex": random.integers(2), "handedness": 80.0}
+            scores = dict(zip(FACTORS, random.standard_normal(4), strict=True))
+            truth = {"response_time": [*random.uniform(0.5, 2.4, 5), np.nan], "success": [1, 1, 0, 1, 1, 0]}
+            surround = (recording(random, "surroundSupp"),)
+            behaviour.add(
+                subject, BehaviourItem(noise(random, 6, 4, 200), surround, Traits(person | scores)), truth
+            )
+            factors.add(
+                subject, FactorsItem((*surround, recording(random, "RestingState")), Traits(person)), scores
+            )
+    return Release(path)
+
+
+def window_release(path, subjects=6, seed=0, prefix="sub-", folds=(SPLIT,)):
+    """An `eegmat` release in which the first channel's mean gives the class away."""
+    random = np.random.default_rng(seed)
+    parts = sorted({part for fold in folds for part in (*fold.train, *fold.valid, *fold.test)})
+    with ReleaseWriter(path, dataset="eegmat", simulated=True, seed=seed) as writer:
+        task = writer.window_task("eegmat", LAYOUT, protocol={}, folds=folds)
+        for number in range(subjects):
+            labels = np.repeat([0, 1], 5)
+            windows = noise(random, 10, 4, 400)
+            windows[:, 0] += 1e-5 * labels[:, None]
+            task.add(f"{prefix}MAT{seed}X{number:03d}", parts[number % len(parts)], windows, labels)
+    return Release(path)

@@ -1,0 +1,35 @@
+"""What a contestant is told when a sandbox stops a run."""
+
+from eegarena._errors import FailureKind, RunFailure
+from eegarena._sandbox import Job, Limits
+
+MAX_SCRATCH_FILES = 100_000
+
+
+def out_of_memory(limits: Limits) -> RunFailure:
+    return RunFailure(
+        FailureKind.OUT_OF_MEMORY,
+        f"The task was stopped at its limit of {limits.memory_mb:,} MB of memory. Hold less at once.",
+    )
+
+
+def out_of_space(folder: str, limits: Limits) -> RunFailure:
+    size = limits.output_mb if folder == "/output" else limits.scratch_mb
+    return RunFailure(
+        FailureKind.OUT_OF_SPACE,
+        f"The task filled {folder}, which holds {size:,} MB and {MAX_SCRATCH_FILES:,} files. Write less.",
+    )
+
+
+def fault(message: str) -> RunFailure:
+    return RunFailure(FailureKind.PLATFORM_FAULT, message)
+
+
+def check_time(job: Job, elapsed: float) -> None:
+    """Raise if the job must stop now, because it was cancelled or its time is up."""
+    if job.cancelled():
+        raise RunFailure(FailureKind.CANCELLED, "The run was cancelled.")
+    if elapsed > job.limits.timeout_s:
+        raise RunFailure(
+            FailureKind.OUT_OF_TIME, f"The task was stopped at its limit of {job.limits.timeout_s:g} s."
+        )
