@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from eegarena_cli import data, evaluate, output, score
+from eegarena_cli import admin, baselines, competition, data, evaluate, output, score, serve, worker
 
 app = typer.Typer(
     help="EEG Arena: code-submission competitions for EEG decoding.",
@@ -13,9 +13,14 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(data.app, name="data")
+app.add_typer(baselines.app, name="baselines")
 
 
 app.command()(score.score)
+app.command()(serve.serve)
+app.command()(worker.worker)
+app.add_typer(competition.app, name="competition")
+app.add_typer(admin.app, name="admin")
 
 
 @app.callback()

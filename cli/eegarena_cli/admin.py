@@ -1,0 +1,187 @@
+"""eegarena admin: what an operator does on the server's own machine."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eegarena_cli import output
+from eegarena_cli.server_folder import DirOption, open_arena
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+app = typer.Typer(help="Manage a server's accounts, releases and runs.", no_args_is_help=True)
+
+Username = Annotated[str, typer.Argument(help="The account's name.")]
+
+
+@app.command()
+def create_user(
+    username: Username,
+    email: Annotated[str | None, typer.Option(help="The user's e-mail address.")] = None,
+    folder: DirOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Make an account. The password is asked for, or read from standard input."""
+    with open_arena(folder) as arena:
+        from eegarena_core import accounts, database
+
+        password = _read_password()
+        with arena.write() as db:
+            user = accounts.create_user(db, username, password, email=email, now=database.utc_now())
+    _report(user, f"Created the user {user.username}", as_json)
+
+
+@app.command()
+def set_password(username: Username, folder: DirOption = None, as_json: output.JsonFlag = False) -> None:
+    """Give an account a new password, and revoke its tokens and browser sessions."""
+    with open_arena(folder) as arena:
+        from eegarena_core import accounts, tokens
+
+        password = _read_password()
+        with arena.write() as db:
+            user = accounts.set_password(db, username, password)
+            tokens.sign_out_everywhere(db, user)
+    _report(user, f"{user.username} has a new password, and is signed out everywhere", as_json)
+
+
+@app.command()
+def token(
+    username: Username,
+    name: Annotated[str, typer.Option(help="What the token is for.")] = "from the operator",
+    folder: DirOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Print a new API token for an account. It cannot be shown again."""
+    with open_arena(folder) as arena, arena.write() as db:
+        from eegarena_core import accounts, database, tokens
+
+        issued = tokens.issue(db, accounts.named(db, username), name=name, now=database.utc_now())
+    _report(issued, issued.token, as_json)
+
+
+@app.command()
+def add_release(
+    name: Annotated[str, typer.Argument(help="What competition files will call it.")],
+    path: Annotated[Path, typer.Argument(help="The release's folder, which must stay there.")],
+    sealed: Annotated[bool, typer.Option("--sealed", help="Allow it in sealed phases only.")] = False,
+    folder: DirOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Register a release. Register training releases too: no sealed one may then share their subjects."""
+    with open_arena(folder, create=True) as arena:
+        from eegarena._release import Release
+        from eegarena_core import database, releases
+
+        release = Release(path)
+        with output.progress("Checking release files") as progress:
+            release.verify(progress=progress)
+        with arena.write() as db:
+            known = releases.find(db, name)
+            sealed = sealed or (known is not None and known.sealed)
+            row = releases.register(db, name, release, sealed=sealed, now=database.utc_now())
+            view = releases.ReleaseView.model_validate(row)
+    _report(view, f"Registered {view.name} as {'sealed' if sealed else 'public'}: {view.hash}", as_json)
+
+
+@app.command("releases")
+def list_releases(folder: DirOption = None, as_json: output.JsonFlag = False) -> None:
+    """List the registered releases."""
+    with open_arena(folder) as arena, arena.read() as db:
+        from eegarena_core import releases
+
+        found = releases.list_releases(db)
+    if as_json:
+        return _print_list("releases", found)
+    rows = [
+        [
+            r.name,
+            r.dataset + " (simulated)" * r.simulated,
+            "sealed" if r.sealed else "public",
+            r.hash[:12],
+            r.path,
+        ]
+        for r in found
+    ]
+    return output.print_table(["Name", "Data set", "Kind", "Hash", "Folder"], rows, text_columns=5)
+
+
+@app.command()
+def baseline(
+    team: Annotated[str, typer.Argument(help="The team's name.")],
+    competition: Annotated[str | None, typer.Option(help="Needed when the server has several.")] = None,
+    remove: Annotated[bool, typer.Option("--remove", help="Take the mark away.")] = False,
+    folder: DirOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Mark a team as a baseline on the boards."""
+    with open_arena(folder) as arena, arena.write() as db:
+        from eegarena_core import teams
+
+        view = teams.mark_baseline(db, competition, team, baseline=not remove)
+    _report(view, f"{view.name} is {'not ' if remove else ''}marked as a baseline", as_json)
+
+
+@app.command()
+def runs(
+    limit: Annotated[int, typer.Option(min=1, max=1_000_000, help="How many to list.")] = 50,
+    folder: DirOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """List the latest runs of all teams, with scores that are not public yet."""
+    with open_arena(folder) as arena, arena.read() as db:
+        from eegarena_core import oversight
+
+        found = oversight.latest_runs(db, limit=limit)
+    if as_json:
+        return _print_list("runs", found)
+    rows = [
+        [
+            *(run.submission, run.team, run.phase, run.stage, run.error_kind or run.state),
+            f"{run.queued_at:%Y-%m-%d %H:%M}",
+            "" if run.overall is None else f"{run.overall:.4f}" + " (simulated)" * run.simulated,
+        ]
+        for run in found
+    ]
+    header = ["Submission", "Team", "Phase", "Run", "State", "Queued (UTC)", "Score"]
+    return output.print_table(header, rows, text_columns=6)
+
+
+@app.command()
+def logs(
+    submission: Annotated[str, typer.Argument(help="The submission's id.")],
+    folder: DirOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Print a submission's logs and errors, the hidden run's too. Those may hold hidden data."""
+    with open_arena(folder) as arena, arena.read() as db:
+        from eegarena_core import oversight
+
+        found = oversight.runs_of(db, submission)
+    if as_json:
+        _print_list("runs", found)
+        return
+    for run in found:
+        error = f"{run.error_kind or 'platform_fault'}: {run.error_message}\n" if run.error_message else ""
+        print(output.inert(f"# {run.stage} run: {run.state}\n{run.log}{error}"))
+
+
+def _read_password() -> str:
+    """Never an option: other users of the machine can read a command line."""
+    if sys.stdin.isatty():
+        return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+    return sys.stdin.readline().rstrip("\r\n")
+
+
+def _report(view: "BaseModel", message: str, as_json: bool) -> None:
+    if as_json:
+        output.print_json(view.model_dump(mode="json"))
+    else:
+        print(output.inert(message))
+
+
+def _print_list(key: str, views: Sequence["BaseModel"]) -> None:
+    output.print_json({key: [view.model_dump(mode="json") for view in views]})

@@ -1,0 +1,38 @@
+"""What the commands that work on a server's folder share."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eegarena_cli import extras
+
+if TYPE_CHECKING:
+    from eegarena_core.arena import Arena
+
+DirOption = Annotated[
+    Path | None,
+    typer.Option("--dir", help="The server's folder. Default: EEGARENA_DIR, or ./eegarena-server."),
+]
+
+
+def open_arena(folder: Path | None, *, create: bool = False) -> "Arena":
+    """Without `create`, a mistyped folder is an error rather than a new, empty server."""
+    extras.require("server")
+    from eegarena_core.arena import DATABASE_NAME, Arena
+    from eegarena_core.errors import NotFoundError
+    from eegarena_core.settings import load_settings
+
+    settings = load_settings(folder)
+    if not (create or settings.database_url or (settings.dir / DATABASE_NAME).exists()):
+        raise NotFoundError(
+            f"{settings.dir} holds no server. Name its folder with --dir, or start one with: eegarena serve"
+        )
+    return Arena(settings)
+
+
+def log_to_stderr() -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
+    for package in ("eegarena_cli", "eegarena_core", "eegarena_worker"):
+        logging.getLogger(package).setLevel(logging.INFO)

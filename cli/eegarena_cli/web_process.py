@@ -1,0 +1,26 @@
+"""The web process of `eegarena serve`. Its argument is the descriptor of a socket that already listens."""
+
+import socket
+import sys
+
+import uvicorn
+
+from eegarena_cli.server_folder import log_to_stderr, open_arena
+from eegarena_cli.webapp import create_app
+
+
+def main(descriptor: int) -> None:
+    log_to_stderr()
+    with open_arena(None) as arena, socket.socket(fileno=descriptor) as listener:
+        config = uvicorn.Config(
+            create_app(arena),
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            timeout_graceful_shutdown=3,
+        )
+        uvicorn.Server(config).run(sockets=[listener])
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))
