@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from eegarena_cli import admin, baselines, competition, data, evaluate, output, score, serve, worker
+from eegarena_cli import admin, baselines, competition, data, evaluate, output, pack, score, serve, worker
 
 app = typer.Typer(
     help="EEG Arena: code-submission competitions for EEG decoding.",
@@ -16,6 +16,7 @@ app.add_typer(data.app, name="data")
 app.add_typer(baselines.app, name="baselines")
 
 
+app.command()(pack.pack)
 app.command()(score.score)
 app.command()(serve.serve)
 app.command()(worker.worker)
