@@ -1,1 +1,27 @@
-"""The JSON routes under /api/v1. The routes are public; these Python names are not."""
+"""The JSON routes under /api/v1. Internal: the routes are the public interface."""
+
+from fastapi import FastAPI
+
+from eegarena_api import accounts, competitions, errors, submissions, teams, uploads
+from eegarena_core.arena import Arena
+
+PREFIX = "/api/v1"
+
+
+def install(app: FastAPI, arena: Arena) -> None:
+    """Mount the API as an application of its own, so that its errors stay JSON whatever the pages do."""
+    api = FastAPI(
+        title="EEG Arena",
+        version="1",
+        # Both of FastAPI's documentation pages load their scripts from a CDN.
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        responses={"4XX": {"model": errors.ErrorReply, "description": "The request is refused."}},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    api.state.arena = arena
+    errors.install(api)
+    for subject in (accounts, competitions, teams, uploads, submissions):
+        api.include_router(subject.router)
+    app.mount(PREFIX, api)

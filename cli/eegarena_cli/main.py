@@ -4,7 +4,21 @@ import sys
 
 import typer
 
-from eegarena_cli import admin, baselines, competition, data, evaluate, output, pack, score, serve, worker
+from eegarena_cli import (
+    admin,
+    baselines,
+    competition,
+    data,
+    evaluate,
+    leaderboard,
+    login,
+    output,
+    pack,
+    score,
+    serve,
+    submissions,
+    worker,
+)
 
 app = typer.Typer(
     help="EEG Arena: code-submission competitions for EEG decoding.",
@@ -30,6 +44,12 @@ def _root() -> None:
 
 
 app.command()(evaluate.evaluate)
+app.command()(login.login)
+app.command()(submissions.submit)
+app.command()(submissions.status)
+app.command()(submissions.logs)
+app.command()(submissions.cancel)
+app.command()(leaderboard.leaderboard)
 
 
 def run() -> None:

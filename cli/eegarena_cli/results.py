@@ -1,0 +1,93 @@
+"""Submissions and their scores, in words and tables."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from eegarena._errors import ArenaError
+from eegarena_cli import output
+
+if TYPE_CHECKING:
+    from eegarena import Client
+    from eegarena._replies import Metric, Submission
+
+NONE_YET = "Your team has no submission yet. Make one with: eegarena submit PATH"
+
+_STAGES = {"trial": " for the public trial", "hidden": " for the hidden run"}
+
+
+def local_time(time: str) -> str:
+    return f"{datetime.fromisoformat(time).astimezone():%Y-%m-%d %H:%M %Z}"
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def state(submission: "Submission") -> str:
+    if error := submission["error"]:
+        return "cancelled" if error["kind"] == "cancelled" else f"failed ({error['kind']})"
+    if submission["done"]:
+        return submission["status"]
+    place = f", place {submission['queue_position']}" if submission["queue_position"] else ""
+    return f"{submission['status']}{_STAGES.get(submission['stage'], '')}{place}"
+
+
+def print_history(submissions: Sequence["Submission"]) -> None:
+    if not submissions:
+        print(NONE_YET)
+        return
+    rows = []
+    for each in submissions:
+        time, label = local_time(each["submitted_at"]), each["note"] or each["filename"]
+        rows.append((each["id"], time, each["phase"], label, state(each), _overall(each)))
+    output.print_table(("ID", "Submitted", "Phase", "Note or file", "State", "Overall"), rows, text_columns=5)
+
+
+def print_submission(submission: "Submission", client: "Client") -> None:
+    lines = [f"{submission['id']} ({submission['filename']}, {submission['phase']}): {state(submission)}"]
+    if error := submission["error"]:
+        if error["message"]:
+            lines.append(error["message"])
+        elif error["kind"] != "cancelled":
+            lines.append("It passed the public trial. Of a failure on hidden data, only the kind is shown.")
+        lines.append("It counts against your quota." if submission["uses_quota"] else "It cost no quota.")
+    elif submission["score_withheld"]:
+        lines.append("The score is shown once the phase has closed.")
+    print(output.inert("\n".join(lines)))
+    if submission["overall"] is not None:
+        _print_scores(submission, _metrics(submission, client))
+
+
+def _overall(submission: "Submission") -> str:
+    if submission["overall"] is None:
+        return "withheld" if submission["score_withheld"] else ""
+    return f"{submission['overall']:.4f}" + (" (simulated)" if submission["simulated"] else "")
+
+
+def _metrics(submission: "Submission", client: "Client") -> dict[tuple[str, str], "Metric"]:
+    # Labels are a nicety: a score that has arrived is shown even if the server is gone again.
+    with suppress(ArenaError):
+        return {
+            (task["name"], metric["name"]): metric
+            for competition in client.competitions()
+            if competition["slug"] == submission["competition"]
+            for phase in competition["phases"]
+            for task in phase["tasks"]
+            for metric in task["metrics"]
+        }
+    return {}
+
+
+def _print_scores(submission: "Submission", metrics: dict[tuple[str, str], "Metric"]) -> None:
+    rows = []
+    for task, result in submission["tasks"].items():
+        rows.append((task, "Score", f"{result['score']:.4f}"))
+        for name, value in result["metrics"].items():
+            metric = metrics.get((task, name))
+            label = with_unit(metric["label"], metric["unit"]) if metric else name
+            rows.append(("", label, f"{value:.{metric['digits'] if metric else 4}f}"))
+    print()
+    output.print_table(("Task", "Metric", "Value"), rows, text_columns=2)
+    print(f"\nOverall: {_overall(submission)}")

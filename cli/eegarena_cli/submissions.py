@@ -1,0 +1,162 @@
+"""eegarena submit, status, logs and cancel."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eegarena._errors import ArenaError
+from eegarena_cli import output, results
+from eegarena_cli.leaderboard import CompetitionOption, PhaseOption, UrlOption
+
+if TYPE_CHECKING:
+    from eegarena import Client
+    from eegarena._replies import Submission
+
+
+def submit(
+    path: Annotated[Path, typer.Argument(help="The zip, or the folder that holds submission.py.")],
+    competition: CompetitionOption = None,
+    phase: PhaseOption = None,
+    note: Annotated[str, typer.Option(help="A line to know it by later.")] = "",
+    wait: Annotated[bool, typer.Option(help="Follow the run, with its log, to the score.")] = True,
+    url: UrlOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Upload a submission, and follow it to its score."""
+    from eegarena import Client
+    from eegarena._sending import checked_zip
+
+    with Client(url) as client:
+        if path.is_dir():
+            # Packing can take minutes, so a missing login is found out first.
+            client.me()
+        with ExitStack() as stack:
+            with output.progress("Packing bytes") if path.is_dir() else nullcontext() as progress:
+                archive = stack.enter_context(checked_zip(path, progress))
+            with _bar_once_begun("Uploading bytes") as progress:
+                submission = client.submit(
+                    archive,
+                    competition=competition,
+                    phase=phase,
+                    note=note,
+                    progress=progress,
+                    on_outage=output.say,
+                )
+        output.say(f"Submitted {submission['id']} to {submission['competition']}, {submission['phase']}.")
+        if wait:
+            submission = _follow(client, submission["id"], lambda text: output.say(text, end=""))
+        _report(client, submission, as_json)
+    if submission["error"]:
+        raise typer.Exit(1)
+
+
+def status(
+    submission_id: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="Without one, list your team's submissions.")
+    ] = None,
+    competition: Annotated[str | None, typer.Option(metavar="SLUG", help="List only this one's.")] = None,
+    phase: Annotated[str | None, typer.Option(metavar="NAME", help="List only this one's.")] = None,
+    limit: Annotated[int, typer.Option(help="How many to list, up to 500.")] = 20,
+    url: UrlOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Show a submission's state and scores, or list your team's submissions."""
+    from eegarena import Client
+
+    with Client(url) as client:
+        if submission_id is not None:
+            _report(client, client.submission(submission_id), as_json)
+            return
+        submissions = client.submissions(competition=competition, phase=phase, limit=limit)
+    if as_json:
+        output.print_json({"submissions": submissions})
+    else:
+        results.print_history(submissions)
+
+
+def logs(
+    submission_id: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="Default: your team's latest submission.")
+    ] = None,
+    follow: Annotated[bool, typer.Option("--follow", "-f", help="Go on until the run ends.")] = False,
+    url: UrlOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Print a submission's log. In a sealed phase it is the public trial's."""
+    from eegarena import Client
+
+    pieces: list[str] = []
+    show = pieces.append if as_json else lambda text: print(output.inert(text), end="", flush=True)
+    with Client(url) as client:
+        submission = _latest(client) if submission_id is None else client.submission(submission_id)
+        if follow:
+            submission = _follow(client, submission["id"], show)
+        else:
+            show(client.log(submission["id"]))
+    if as_json:
+        output.print_json({"id": submission["id"], "status": submission["status"], "text": "".join(pieces)})
+    else:
+        output.say(f"{submission['id']}: {results.state(submission)}")
+
+
+def cancel(
+    submission_id: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="Default: your only one that has not ended.")
+    ] = None,
+    url: UrlOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Stop a submission that is queued or running."""
+    from eegarena import Client
+
+    with Client(url) as client:
+        cancelled = client.cancel(_only_unfinished(client) if submission_id is None else submission_id)
+        _report(client, cancelled, as_json)
+
+
+@contextmanager
+def _bar_once_begun(description: str) -> Iterator[Callable[[int, int], None]]:
+    """A refusal that comes before the first byte leaves no empty bar above it."""
+    with ExitStack() as stack:
+        bar = cache(lambda: stack.enter_context(output.progress(description)))
+        yield lambda done, total: bar()(done, total)
+
+
+def _follow(client: "Client", submission_id: str, on_log: Callable[[str], None]) -> "Submission":
+    def on_status(submission: "Submission") -> None:
+        # While the log flows, it tells how things are going.
+        if submission["status"] == "queued" or (submission["stage"] == "hidden" and not submission["done"]):
+            output.say(f"Now {results.state(submission)}.")
+
+    try:
+        return client.wait(submission_id, on_log=on_log, on_status=on_status, on_outage=output.say)
+    except (KeyboardInterrupt, ArenaError):
+        output.say(f"\nThe submission is not cancelled. To go on: eegarena logs {submission_id} --follow")
+        raise
+
+
+def _report(client: "Client", submission: "Submission", as_json: bool) -> None:
+    if as_json:
+        output.print_json(submission)
+    else:
+        results.print_submission(submission, client)
+
+
+def _latest(client: "Client") -> "Submission":
+    for submission in client.submissions(limit=1):
+        return submission
+    raise ArenaError(results.NONE_YET)
+
+
+def _only_unfinished(client: "Client") -> str:
+    me = client.me()["username"]
+    ids = [each["id"] for each in client.submissions() if not each["done"] and each["submitted_by"] == me]
+    if not ids:
+        raise ArenaError("None of your submissions is queued or running. For a teammate's, give its id.")
+    if len(ids) > 1:
+        raise ArenaError(f"Several of your submissions have not ended. Name one of: {', '.join(ids)}.")
+    return ids[0]

@@ -1,0 +1,82 @@
+"""The web application: the API and the pages, behind the guards that they share."""
+
+from fastapi import FastAPI
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+import eegarena_api
+import eegarena_frontend
+from eegarena_core.arena import Arena
+
+MAX_BODY_BYTES = 1 << 20
+
+_CONTENT_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; font-src 'self'; "
+    "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+)
+_HEADERS = {
+    "Content-Security-Policy": _CONTENT_POLICY,
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+}
+
+
+def create_app(arena: Arena) -> ASGIApp:
+    app = FastAPI(openapi_url=None)
+    eegarena_api.install(app, arena)
+    eegarena_frontend.install(app, arena)
+    # Around the application, not among its middleware, so that the reply to a crash has the headers too.
+    return _with_headers(_with_body_limit(app, arena.settings.max_upload_bytes))
+
+
+def _with_headers(app: ASGIApp) -> ASGIApp:
+    async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+                # Files have an ETag to revalidate by. All else may hold a token or a team's own results.
+                headers.setdefault("Cache-Control", "no-cache" if "etag" in headers else "no-store")
+            await send(message)
+
+        await app(scope, receive, send_with_headers)
+
+    return guarded
+
+
+def _with_body_limit(app: ASGIApp, upload_bytes: int) -> ASGIApp:
+    """Refuse where the body is read, so that the API answers in JSON and the pages in HTML.
+
+    Starlette's own limit replaces the reply with plain text.
+    """
+
+    async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await app(scope, receive, send)
+        limit = MAX_BODY_BYTES + (upload_bytes if _is_upload(scope) else 0)
+        length = Headers(scope=scope).get("content-length", "")
+        announced, received = int(length) if length.isdecimal() else 0, 0
+
+        def require_within(size: int) -> None:
+            if size > limit:
+                raise HTTPException(413, f"This request can have {limit:,} bytes, and it has more.")
+
+        async def receive_within_limit() -> Message:
+            nonlocal received
+            require_within(announced)
+            message = await receive()
+            received += len(message.get("body", b""))
+            require_within(received)
+            return message
+
+        return await app(scope, receive_within_limit, send)
+
+    return guarded
+
+
+def _is_upload(scope: Scope) -> bool:
+    return scope["method"] == "POST" and scope["path"].endswith(("/submissions", "/submit"))

@@ -1,0 +1,169 @@
+"""A contestant's side of the HTTP API."""
+
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Self, cast
+
+from eegarena._connection import Connection, RequestError, patiently
+from eegarena._credentials import find_server, find_token
+from eegarena._replies import Board, Competition, Quota, Submission, Team, User
+
+_PATIENCE_SECONDS = 120.0
+
+
+class Client:
+    """Talks to one server, and returns the API's JSON. A refusal is an ArenaError with a `kind`.
+
+    The address and token default to EEGARENA_URL and EEGARENA_TOKEN, then to those of `eegarena login`.
+    `competition` defaults to the server's only one, and `phase` to the current one.
+    """
+
+    def __init__(self, url: str | None = None, *, token: str | None = None) -> None:
+        address = find_server(url)
+        self._api = Connection(address, find_token(address) if token is None else token)
+
+    @property
+    def url(self) -> str:
+        return self._api.address
+
+    def close(self) -> None:
+        self._api.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def sign_up(self, username: str, password: str, *, email: str | None = None) -> User:
+        return cast(User, self._api.post("users", username=username, password=password, email=email))
+
+    def login(self, username: str, password: str, *, name: str = "") -> str:
+        """Get a new token with this name, use it from now on, and return it. Nothing is saved."""
+        token: str = self._api.post("tokens", username=username, password=password, name=name)["token"]
+        self._api.token = token
+        return token
+
+    def me(self) -> User:
+        return cast(User, self._api.get("me"))
+
+    def competitions(self) -> list[Competition]:
+        return cast(list[Competition], self._api.get("competitions")["competitions"])
+
+    def team(self, *, competition: str | None = None) -> Team:
+        return cast(Team, self._api.get("competitions", self._slug(competition), "team"))
+
+    def create_team(self, name: str, *, competition: str | None = None) -> Team:
+        return cast(Team, self._api.post("competitions", self._slug(competition), "team", name=name))
+
+    def join_team(self, code: str, *, competition: str | None = None) -> Team:
+        return cast(Team, self._api.post("competitions", self._slug(competition), "team", "join", code=code))
+
+    def quota(self, *, competition: str | None = None, phase: str | None = None) -> Quota:
+        return cast(Quota, self._api.get("competitions", self._slug(competition), "quota", phase=phase))
+
+    def leaderboard(self, *, competition: str | None = None, phase: str | None = None) -> Board:
+        return cast(Board, self._api.get("competitions", self._slug(competition), "leaderboard", phase=phase))
+
+    def submit(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        competition: str | None = None,
+        phase: str | None = None,
+        note: str = "",
+        progress: Callable[[int, int], None] | None = None,
+        on_outage: Callable[[str], None] | None = None,
+        patience: float = _PATIENCE_SECONDS,
+    ) -> Submission:
+        """Check and upload a zip or a folder, and return once it is queued. `progress` counts bytes sent."""
+        from eegarena._sending import checked_zip, send_zip
+
+        with checked_zip(Path(path)) as archive:
+            return send_zip(
+                self._api,
+                archive,
+                self._slug(competition),
+                phase=phase,
+                note=note,
+                progress=progress,
+                patience=patience,
+                on_outage=on_outage,
+            )
+
+    def submission(self, submission_id: str) -> Submission:
+        return cast(Submission, self._api.get("submissions", submission_id))
+
+    def submissions(
+        self, *, competition: str | None = None, phase: str | None = None, limit: int = 100, offset: int = 0
+    ) -> list[Submission]:
+        """Your teams' submissions, newest first, in every competition and phase unless one is named."""
+        reply = self._api.get("submissions", competition=competition, phase=phase, limit=limit, offset=offset)
+        return cast(list[Submission], reply["submissions"])
+
+    def log(self, submission_id: str) -> str:
+        """All of the log so far. In a sealed phase it is the public trial's."""
+        text = ""
+        while True:
+            page = self._api.get("submissions", submission_id, "log", offset=len(text))
+            text += page["text"]
+            if page["complete"] or not page["text"]:
+                return text
+
+    def wait(
+        self,
+        submission_id: str,
+        *,
+        timeout: float | None = None,
+        on_log: Callable[[str], None] | None = None,
+        on_status: Callable[[Submission], None] | None = None,
+        on_outage: Callable[[str], None] | None = None,
+        patience: float = _PATIENCE_SECONDS,
+    ) -> Submission:
+        """Follow a submission until it is scored or has failed, through outages of up to `patience` seconds.
+
+        `on_log` gets each new piece of the log, and `on_status` the submission whenever it changes.
+        """
+        started = changed = time.monotonic()
+        offset, log_complete, seen = 0, False, None
+
+        def poll() -> Submission:
+            nonlocal offset, log_complete
+            # The state first: once it is done, the log that is read after it is whole.
+            submission = self.submission(submission_id)
+            while on_log and not log_complete:
+                page = self._api.get("submissions", submission_id, "log", offset=offset)
+                offset, log_complete = page["next_offset"], page["complete"]
+                if not page["text"]:
+                    break
+                on_log(page["text"])
+            return submission
+
+        while True:
+            submission, now = patiently(poll, patience, on_outage), time.monotonic()
+            if submission != seen:
+                seen, changed = submission, now
+                if on_status:
+                    on_status(submission)
+            if submission["done"]:
+                return submission
+            if timeout is not None and now - started >= timeout:
+                raise TimeoutError(f"{submission_id} is still {submission['status']} after {timeout:g} s.")
+            # A short run is seen to end at once, and a long one costs the server little.
+            time.sleep(min(max((now - changed) / 20, 0.05), 2))
+
+    def cancel(self, submission_id: str) -> Submission:
+        return cast(Submission, self._api.post("submissions", submission_id, "cancel"))
+
+    def _slug(self, competition: str | None) -> str:
+        if competition is not None:
+            return competition
+        slugs = [each["slug"] for each in self.competitions()]
+        if not slugs:
+            raise RequestError("not_found", f"{self.url} has no competition yet. Ask the organisers.")
+        if len(slugs) > 1:
+            known = ", ".join(slugs)
+            raise RequestError("invalid", f"Name one of this server's competitions (--competition): {known}.")
+        return slugs[0]

@@ -1,0 +1,135 @@
+"""The JSON that the server sends, as types. Times are ISO 8601 in UTC. A newer server may add keys."""
+
+from typing import TypedDict
+
+
+class User(TypedDict):
+    id: int
+    username: str
+    email: str | None
+    is_admin: bool
+
+
+class Metric(TypedDict):
+    name: str
+    label: str
+    unit: str
+    higher_is_better: bool
+    digits: int
+
+
+class PhaseTask(TypedDict):
+    name: str
+    title: str
+    weight: float
+    higher_is_better: bool
+    metrics: list[Metric]
+    metric_weights: dict[str, float] | None
+
+
+class Phase(TypedDict):
+    name: str
+    start: str
+    end: str | None
+    state: str
+    sealed: bool
+    scores: str
+    scores_visible: bool
+    simulated: bool
+    daily_limit: int | None
+    total_limit: int | None
+    limits: dict[str, float]
+    tasks: list[PhaseTask]
+
+
+class Competition(TypedDict):
+    slug: str
+    name: str
+    description: str
+    timezone: str
+    current_phase: str
+    phases: list[Phase]
+
+
+class Team(TypedDict):
+    name: str
+    members: list[str]
+    invitation_code: str
+    baseline: bool
+
+
+class Quota(TypedDict):
+    phase: str
+    left: int | None
+    daily_limit: int | None
+    daily_left: int | None
+    total_limit: int | None
+    total_left: int | None
+    renews_at: str | None
+
+
+class TaskResult(TypedDict):
+    score: float
+    metrics: dict[str, float]
+
+
+class Failure(TypedDict):
+    kind: str
+    message: str | None
+
+
+class Submission(TypedDict):
+    id: str
+    competition: str
+    phase: str
+    team: str
+    submitted_by: str
+    filename: str
+    note: str
+    size: int
+    sha256: str
+    submitted_at: str
+    sealed: bool
+    simulated: bool
+    status: str
+    stage: str
+    done: bool
+    queue_position: int | None
+    started_at: str | None
+    finished_at: str | None
+    uses_quota: bool
+    overall: float | None
+    tasks: dict[str, TaskResult]
+    score_withheld: bool
+    error: Failure | None
+    hashes: dict[str, str]
+
+
+class Column(TypedDict):
+    key: str
+    task: str | None
+    metric: str | None
+    label: str
+    unit: str
+    higher_is_better: bool
+    digits: int
+    description: str
+
+
+class Row(TypedDict):
+    rank: int
+    team: str
+    baseline: bool
+    mine: bool
+    score: float
+    tasks: dict[str, TaskResult]
+    entries: int
+    submitted_at: str
+
+
+class Board(TypedDict):
+    competition: str
+    phase: Phase
+    simulated: bool
+    columns: list[Column]
+    leaderboard: list[Row]
