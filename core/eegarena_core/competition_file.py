@@ -1,5 +1,6 @@
 """The competition file: what an organiser writes, checked without a server or any release."""
 
+import hashlib
 import re
 import unicodedata
 from datetime import UTC, datetime, tzinfo
@@ -122,15 +123,14 @@ class CompetitionFile(Section):
     @classmethod
     def _completed(cls, values: dict[str, Any]) -> dict[str, Any]:
         if "slug" not in values and isinstance(values.get("name"), str):
-            values["slug"] = _slug(values["name"])
+            digest = hashlib.sha256(values["name"].encode()).hexdigest()[:8]
+            values["slug"] = _slug(values["name"]) or f"competition-{digest}"
         if isinstance(values.get("phases"), list):
             try:
                 zone = read_zone(str(values["timezone"])) if "timezone" in values else None
             except ValueError as error:
                 raise Mistake(str(error), "timezone") from None
-            values["phases"] = [
-                _with_times(phase, index, zone) for index, phase in enumerate(values["phases"])
-            ]
+            values["phases"] = _with_times(values["phases"], zone)
         return values
 
     @field_validator("slug")
@@ -225,19 +225,24 @@ def parse_competition_file(text: str | bytes, name: str = "The competition file"
         raise CompetitionFileError(str(error)) from None
 
 
-def _with_times(phase: object, index: int, zone: tzinfo | None) -> object:
-    if not isinstance(phase, dict):
-        return phase
-    read = dict(phase)
-    for key, value in phase.items():
-        if plain_name(key) in {"start", "end"} and isinstance(value, str):
-            is_end = plain_name(key) == "end"
-            try:
-                is_open = is_end and value.lower() in {"none", "never", "open"}
-                read[key] = None if is_open else read_time(value, zone, is_end=is_end)
-            except ValueError as error:
-                raise Mistake(str(error), "phases", index, key) from None
-    return read
+def _with_times(phases: list[Any], zone: tzinfo | None) -> list[Any]:
+    phases = [dict(phase) if isinstance(phase, dict) else phase for phase in phases]
+    times = [
+        (index, key, text)
+        for index, phase in enumerate(phases)
+        if isinstance(phase, dict)
+        for key, text in phase.items()
+        if plain_name(key) in {"start", "end"} and isinstance(text, str)
+    ]
+    # A day alone can end a phase only where the next one starts with it: then it must mean 00:00.
+    starts = {text for _, key, text in times if plain_name(key) == "start"}
+    for index, key, text in times:
+        is_open = plain_name(key) == "end" and text.lower() in {"none", "never", "open"}
+        try:
+            phases[index][key] = None if is_open else read_time(text, zone, day_suffices=text in starts)
+        except ValueError as error:
+            raise Mistake(str(error), "phases", index, key) from None
+    return phases
 
 
 def _with_scores(phase: PhaseFile, preset: str | None) -> PhaseFile:

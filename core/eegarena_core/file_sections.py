@@ -51,7 +51,7 @@ Whole = Annotated[int, BeforeValidator(_read_whole)]
 
 
 class Section(BaseModel):
-    """Keys may differ in case, spaces and hyphens. An empty value is the default; unknown keys are refused."""
+    """Keys match in any case or spacing. An empty value is the default; an unknown key is refused."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", str_strip_whitespace=True, allow_inf_nan=False)
 

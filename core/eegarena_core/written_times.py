@@ -46,11 +46,11 @@ def read_zone(text: str) -> tzinfo:
     raise ValueError(f"{quoted(text)} is not a time zone. Name a place, such as {example}, or write UTC.")
 
 
-def read_time(text: str, zone: tzinfo | None, *, is_end: bool = False) -> datetime:
+def read_time(text: str, zone: tzinfo | None, *, day_suffices: bool = True) -> datetime:
     """Read a time into UTC. `zone` serves if the text names none; a day alone starts at 00:00."""
     try:
         day, rest = _read_date(" ".join(text[:100].lower().replace("−", "-").split()))
-        if not rest and is_end:
+        if not rest and not day_suffices:
             raise ValueError(
                 f"has no time of day. Write {day} 00:00 for that day's start, or 24:00 for its end."
             )

@@ -115,11 +115,11 @@ class _Composer:
         if (tag := getattr(event, "tag", None)) not in _PLAIN_TAGS:
             raise self._error(line, f"the tag {quoted(str(tag))} is not read. Remove it, or quote the text.")
         before = self._values
-        self._count(line, 1, depth)
+        # Long text counts for more, or aliases could repeat it thousands of times.
+        self._count(line, 1 + len(getattr(event, "value", "")) // 100, depth)
         if isinstance(event, yaml.ScalarEvent):
-            node = _Node(
-                line, None if event.implicit[0] and event.value in _NOTHING else self._text(event, line)
-            )
+            text = None if event.implicit[0] and event.value in _NOTHING else self._text(event, line)
+            node = _Node(line, text, self._values - before)
         else:
             children = []
             while not isinstance(child := next(self._events), yaml.CollectionEndEvent):
@@ -143,7 +143,7 @@ class _Composer:
         own: dict[str, tuple[str, _Node]] = {}
         merged: dict[str, tuple[str, _Node]] = {}
         for key, value in zip(children[::2], children[1::2], strict=True):
-            if not isinstance(key.content, str):
+            if not isinstance(key.content, str) or len(key.content) > 200:
                 raise self._error(key.line, "a key must be a word. Put text with { or [ in quotation marks.")
             if key.content == "<<":
                 merged = self._merged(value) | merged

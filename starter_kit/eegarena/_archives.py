@@ -96,8 +96,8 @@ def _planned(archive: Path, limits: ArchiveLimits) -> Iterator[_Plan]:
         unpacked = sum(entry.size for entry in files.values())
         if unpacked > max(_RATIO_FROM, _MAX_RATIO * packed):
             raise bad_archive(
-                f"The zip of {size_text(packed)} unpacks to {size_text(unpacked)}, over {_MAX_RATIO} times its "
-                "size, as a zip bomb does. Leave out large files of repeated bytes."
+                f"The zip of {size_text(packed)} unpacks to {size_text(unpacked)}, over {_MAX_RATIO} times "
+                "its size, as a zip bomb does. Leave out large files of repeated bytes."
             )
         reader.check_apart(list(files.values()))
         root = find_root(files)

@@ -18,6 +18,7 @@ _SPELLINGS = {
     for mark, other in _OTHER_MARK.items()
 }
 _TYPESET = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("+"), ord("9") + 1)}
 TWO_READINGS = re.compile(r"[+−-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -26,7 +27,7 @@ def readings(cell: str) -> dict[str, float]:
     text = cell.lower()
     if text in WORDS:
         return dict.fromkeys(_OTHER_MARK, WORDS[text])
-    text = text.translate(_TYPESET)
+    text = text.translate(_TYPESET).translate(_FULL_WIDTH)
     return {
         mark: float(text.replace(other, "").replace(" ", "").replace("'", "").replace(mark, "."))
         for mark, other in _OTHER_MARK.items()

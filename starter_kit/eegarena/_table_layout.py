@@ -18,7 +18,9 @@ HEADER_WITHIN = 30
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _SEPARATOR_LINE = re.compile(r'"?sep=([^"\n\w])"?[\t;|, ]*\n', re.IGNORECASE)
-_SPACE_AFTER_QUOTE = re.compile(r'" +(?=[\t;|,\n]|\Z)')
+_SPACE_AFTER_QUOTE = re.compile(r'("[^"]*")(?: +(?=[\t;|,\n]|\Z))?')
+_TOTAL = re.compile(r"(?:grand )?totals?:?", re.IGNORECASE)
+_UNIT = re.compile(r"\[[^\d\]]+\]|\([^\d)]+\)|m?s|[-%]")
 _HEAD_CHARACTERS = 1 << 20
 
 Row = tuple[int, list[str]]
@@ -40,7 +42,7 @@ def split_table(text: str, name: str, required: Sequence[str]) -> Layout:
     if text.count("\n") > MAX_LINES or max(map(text.count, separators)) > MAX_CELLS:
         raise FileError(f"{name} is over the limit of {MAX_LINES:,} lines or {MAX_CELLS:,} cells. Split it.")
     if '" ' in text:
-        text = _SPACE_AFTER_QUOTE.sub('"', text)
+        text = _SPACE_AFTER_QUOTE.sub(r"\1", text)
     separator, (header_line, header) = _find_header(text, name, separators, {*map(plain_name, required)})
     width = len(header)
     if width > MAX_COLUMNS:
@@ -54,7 +56,19 @@ def split_table(text: str, name: str, required: Sequence[str]) -> Layout:
         if cells[:width] != header:  # Files that were joined repeat it.
             lines.append(line)
             rows.append(cells)
+    if rows:
+        _refuse_other_rows(name, (lines[0], rows[0]), (lines[-1], rows[-1]))
     return Layout(separator, header, lines, rows)
+
+
+def _refuse_other_rows(name: str, first: Row, last: Row) -> None:
+    """Units are not skipped, because [ms] where seconds are wanted would then go unnoticed."""
+    if not all(first[1]) and all(_UNIT.fullmatch(cell) for cell in first[1] if cell):
+        raise FileError(
+            f"{name}, line {first[0]}: this row holds units, not data. Check them, and remove it."
+        )
+    if _TOTAL.fullmatch(last[1][0]):
+        raise FileError(f"{name}, line {last[0]}: {quoted(last[1][0])} is a row of totals. Remove it.")
 
 
 def _rows(text: str, name: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
@@ -101,7 +115,7 @@ def _find_header(text: str, name: str, separators: list[str], required: set[str]
 
 def _best_header(rows: list[Row], required: set[str]) -> tuple[tuple[int, bool, bool, int, int], Row]:
     """Rank a header by the wanted names in it, by whether the rows below fit it, and by its width."""
-    rows = [row for row in rows if not _is_comment(row[1])] or rows
+    rows = _without_comments(rows, required) or rows
     index = _header_index(rows, required)
     line, header = rows[index]
     width = _width(header)
@@ -110,6 +124,16 @@ def _best_header(rows: list[Row], required: set[str]) -> tuple[tuple[int, bool, 
     fits = named and 2 * fitting > len(rows) - index and (fitting > 1 or len(rows) == 1)
     wanted = len(required.intersection(map(plain_name, header)))
     return (wanted, fits, named and width > 1, fitting, -line), rows[index]
+
+
+def _without_comments(rows: list[Row], required: set[str]) -> list[Row]:
+    kept = []
+    for line, cells in rows:
+        if not _is_comment(cells):
+            kept.append((line, cells))
+        elif required and required <= {*map(plain_name, bare := [cells[0][2:], *cells[1:]])}:
+            kept.append((line, bare))  # numpy.savetxt writes the header as a comment.
+    return kept
 
 
 def _header_index(rows: list[Row], required: set[str]) -> int:

@@ -84,7 +84,10 @@ def decode_partly(data: bytes, name: str) -> str:
     if "\0" in text:
         raise FileError(f"{name} is not text: it holds zero bytes. Save it as plain text in UTF-8.")
     # Marks also turn up inside files that were joined, and DOS programs end a file with Ctrl-Z.
-    return text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if text.startswith("```") and text.rstrip().endswith("\n```"):  # Copied from Markdown, fence and all.
+        return text[text.index("\n") :].rstrip().removesuffix("```")
+    return text
 
 
 def unknown_encoding(name: str, line: int, value: str) -> FileError:

@@ -18,6 +18,7 @@ from eegarena._errors import FailureKind, RunFailure
 from eegarena._text import quoted
 
 REPACK = "Make the zip again, for example with `eegarena pack`."
+_TRUNCATED = "The zip is truncated: its list of files is missing. Copy or upload it again."
 
 _END = struct.Struct("<4sHH2xHIIH")
 _END64 = struct.Struct("<4s12xII8xQQQ")
@@ -96,6 +97,9 @@ class ZipReader:
         self._shift: int = self._directory - offset  # A self-extracting zip has a program in front.
         if self._shift < 0:
             raise _damaged("a part before its list of files is missing")
+        if self._shift and self._read(0, 4) == b"PK\x03\x04":
+            # The end that was found belongs to a zip inside this one, such as a torch checkpoint.
+            raise bad_archive(_TRUNCATED)
 
     def entries(self) -> Iterator[Entry]:
         position = self._directory
@@ -183,19 +187,14 @@ class ZipReader:
             if head.startswith(mark, place) and not head.startswith(b"PK"):
                 raise bad_archive(f"This is {kind}, not a zip. Make a zip, for example with `eegarena pack`.")
         found = tail.rfind(b"PK\x05\x06", 0, max(0, len(tail) - _END.size + 4))
-        if found >= 0 and not (head.startswith(b"PK\x03\x04") and self._is_inner_end(start + found)):
+        if found >= 0:
             return start + found
         if head.startswith(b"PK"):
-            raise bad_archive("The zip is truncated: its list of files is missing. Copy or upload it again.")
+            raise bad_archive(_TRUNCATED)
         what = "This file is not a zip" if head else "This file is empty, not a zip"
         raise bad_archive(
             f"{what}. Zip the folder that holds submission.py, for example with `eegarena pack`."
         )
-
-    def _is_inner_end(self, end: int) -> bool:
-        """A zip that was cut short may end with a zip that it held, such as a torch checkpoint."""
-        *_, size, offset, _ = _END.unpack(self._read(end, _END.size))
-        return bool(end - size - offset > _LOCATOR_SIZE + _END64.size and offset != 0xFFFFFFFF)
 
 
 def _extra_fields(extra: bytes) -> dict[int, bytes]:
