@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from eegarena_datasets._hbn._events import Events
+from eegarena_datasets._hbn._layout import DEFAULT_MINUTES
 from eegarena_datasets._simulate._hbn_like import plan_like
 from eegarena_datasets._simulate._hbn_paradigms import MOVIES, PARADIGMS, Event, Run, Traits, draw_events
 from eegarena_datasets._simulate._hbn_signal import Participant, electrodes, generator
@@ -11,7 +13,6 @@ from eegarena_datasets._simulate._plan import Plan, Request, Sampling
 from eegarena_datasets._simulate._side_files import generated_by, json_file, tsv
 
 _SUBJECTS, _MINUTES = 12, 16
-_CHALLENGE_MINUTES = 15
 _ALL_RUNS_FROM_MINUTES = 8
 _RAW_RATE = 500
 
@@ -62,7 +63,7 @@ def plan_hbn(request: Request) -> Plan:
             files[f"{stem}_channels.tsv"] = channels
             files[f"{stem}_eeg.json"] = _sidecar(run.task, sampling)
             files[f"{stem}_events.tsv"] = _events_table(run.task, events, sampling)
-            signals.append(participant.record(f"{stem}_eeg", sampling, events))
+            signals.append(participant.record(f"{stem}_eeg", sampling, _as_read(events)))
             row[run.task + (f"_{run.number}" if run.number else "")] = "available"
         rows.append({"participant_id": name, "release_number": f"SIM{request.seed}", **row})
 
@@ -139,9 +140,15 @@ def _events_table(task: str, events: list[Event], sampling: Sampling) -> bytes:
     return tsv(("onset", "duration", *sample, "value", "event_code", *PARADIGMS[task].columns), rows)
 
 
+def _as_read(events: list[Event]) -> Events:
+    rows = [(event.onset, event.value, event.details.get("feedback", "")) for event in events]
+    columns = zip(("onset", "value", "feedback"), zip(*rows, strict=True), strict=True)
+    return Events({name: np.array(column) for name, column in columns}, unknown=0)
+
+
 def _description(request: Request, minutes: float) -> bytes:
     mark = generated_by(request)
-    if minutes < _CHALLENGE_MINUTES:
+    if minutes < DEFAULT_MINUTES:
         mark["MinimumMinutes"] = minutes
     return json_file(
         {

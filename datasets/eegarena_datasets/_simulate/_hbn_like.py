@@ -1,134 +1,116 @@
 """Take a real HBN release's side files, and supply only the signal."""
 
-import json
-import math
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from eegarena._tables import Table, read_table
 from eegarena._text import read_text
-from eegarena_datasets._simulate._hbn_paradigms import Event
+from eegarena_datasets._hbn._events import Events, read_events
+from eegarena_datasets._hbn._layout import Run, Subject, find_study
+from eegarena_datasets._provenance import SIMULATOR, amount, read_json_object
 from eegarena_datasets._simulate._hbn_signal import Participant, electrodes
 from eegarena_datasets._simulate._plan import Plan, Request, Sampling, SignalFile, SimulationError
-from eegarena_datasets._simulate._side_files import GENERATOR, generated_by, json_file, tsv
+from eegarena_datasets._simulate._side_files import generated_by, json_file, tsv
 
-MAX_SIDE_FILE_BYTES = 16 * 2**20
-_RATES, _SECONDS = (100, 2000), (0.01, 7200)
-_TRAITS = ("age", "p_factor", "attention", "internalizing", "externalizing")
-_NOTICE = (
-    "The signal files here are SIMULATED, by `eegarena data simulate --like`. The side files are copies.\n\n"
-)
+_MAX_SIDE_FILE_BYTES = 16 * 2**20
+_RANGES = {"SamplingFrequency": (100, 2000), "RecordingDuration": (0.01, 7200)}
+_NO_EVENTS = Events({name: np.empty(0) for name in ("onset", "value", "feedback")}, unknown=0)
+_NOTICE = b"The signal here is SIMULATED, by `eegarena data simulate --like`. The side files are copies.\n\n"
 
 
 def plan_like(root: Path, request: Request) -> Plan:
-    if not (root / "participants.tsv").is_file():
-        raise SimulationError(
-            f"{root} has no participants.tsv. Give --like the top folder of an HBN release."
-        )
-    table = read_table(root / "participants.tsv", required=["participant_id"], max_bytes=MAX_SIDE_FILE_BYTES)
-    names = _choose(root, request)
-    file_format = request.format or "set"
-    rows = {row["participant_id"]: row for row in _rows(table)}
-    columns = {trait: table.numbers(trait) for trait in _TRAITS if trait in table}
-    places = {name: place for place, name in enumerate(table.text("participant_id"))}
-
-    files = {path.name: _read(path) for path in root.glob("*.json")}
-    files["participants.tsv"] = _participants(
-        root / "participants.tsv", table, [rows[n] for n in names if n in rows]
-    )
-    files["dataset_description.json"] = _description(root / "dataset_description.json", request)
-    files["README"] = _NOTICE.encode() + (_read(root / "README") if (root / "README").is_file() else b"")
+    subjects = _choose(root, request)
+    names, file_format = [subject.id for subject in subjects], request.format or "set"
+    files = {path.name: _read(path) for path in root.glob("[!.]*.json")}
+    files["participants.tsv"] = _participants(root / "participants.tsv", names)
+    files["dataset_description.json"] = _description(root, request)
+    files["README"] = _NOTICE + (_read(root / "README") if (root / "README").is_file() else b"")
     signals = []
-    for name in names:
-        traits = {trait: float(values[places[name]]) for trait, values in columns.items() if name in places}
-        participant = Participant(name, traits, request.seed, request.effect)
-        for path in sorted((root / name / "eeg").glob("sub-*")):
-            if path.suffix in (".tsv", ".json"):
-                files[path.relative_to(root).as_posix()] = _read(path)
-        for sidecar in sorted((root / name / "eeg").glob("sub-*_eeg.json")):
-            stem = sidecar.relative_to(root).as_posix().removesuffix("_eeg.json")
-            signals.append(_recording(root, stem, participant, files, bdf=file_format == "bdf"))
+    for subject in subjects:
+        participant = Participant(subject.id, subject.traits, request.seed, request.effect)
+        for run in subject.runs:
+            side = {end: _read(path) for end, path in run.files.items() if end.endswith((".tsv", ".json"))}
+            if "eeg.json" in side:
+                signals.append(_recording(root, run, participant, side, bdf=file_format == "bdf"))
+            files |= {run.files[end].relative_to(root).as_posix(): content for end, content in side.items()}
+    if not signals:
+        raise SimulationError(
+            f"{root} has no *_eeg.json for these subjects, and --like needs their durations."
+        )
     return Plan(names, file_format, files, signals)
 
 
-def _choose(root: Path, request: Request) -> list[str]:
+def _choose(root: Path, request: Request) -> list[Subject]:
     """Seed 0 takes the first N subjects, seed 1 the next N, and so on round, to give disjoint releases."""
-    names = sorted({path.parent.parent.name for path in root.glob("sub-*/eeg/sub-*_eeg.json")})
-    if not names:
-        raise SimulationError(
-            f"{root} has no sub-*/eeg/*_eeg.json. Give --like the top folder of an HBN release."
-        )
-    count = request.subjects or len(names)
-    if count > len(names):
-        raise SimulationError(
-            f"{root} has {len(names)} subjects; --subjects asks for {count}. Ask for fewer."
-        )
-    return sorted(names[(request.seed * count + step) % len(names)] for step in range(count))
+    subjects = find_study(root).subjects
+    count, held = request.subjects or len(subjects), len(subjects)
+    if count > held:
+        raise SimulationError(f"{root} has {held} subjects; --subjects asks for {count}. Ask for fewer.")
+    return [
+        subjects[place] for place in sorted((request.seed * count + step) % held for step in range(count))
+    ]
 
 
 def _recording(
-    root: Path, stem: str, participant: Participant, files: dict[str, bytes], *, bdf: bool
+    root: Path, run: Run, participant: Participant, side: dict[str, bytes], *, bdf: bool
 ) -> SignalFile:
-    """Plan one signal file. For BDF, also bring its side files in `files` into line with it."""
-    path = root / f"{stem}_eeg.json"
-    sidecar = _read_json(path)
-    sfreq = _number(sidecar, "SamplingFrequency", _RATES, path)
-    seconds = _number(sidecar, "RecordingDuration", _SECONDS, path)
-    ch_names = _channels(root / f"{stem}_channels.tsv")
-    sampling = (
-        Sampling.for_bdf(ch_names, seconds) if bdf else Sampling(ch_names, sfreq, round(seconds * sfreq))
-    )
+    """Plan one signal file. For BDF, also bring the side files in `side` into line with it."""
+    path = run.files["eeg.json"]
+    sidecar = read_json_object(path)
+    sfreq, seconds = (_within_range(amount(sidecar, key, path.name), key, path) for key in _RANGES)
+    ch_names = _channels(run.files["channels.tsv"]) if "channels.tsv" in side else list(electrodes())
+    events = read_events(run.files["events.tsv"], has_trials=False) if "events.tsv" in side else _NO_EVENTS
+    sampling = Sampling(ch_names, sfreq, round(seconds * sfreq))
     if bdf:
+        sampling = Sampling.for_bdf(ch_names, seconds)
         changed = {"SamplingFrequency": sampling.sfreq, "RecordingDuration": sampling.seconds}
-        files[f"{stem}_eeg.json"] = json_file(sidecar | changed)
+        side["eeg.json"] = json_file(sidecar | changed)
+        if "events.tsv" in side:
+            table = read_table(run.files["events.tsv"])
+            side["events.tsv"] = tsv([name for name in table.columns if name != "sample"], _rows(table))
+    return participant.record(path.relative_to(root).with_suffix("").as_posix(), sampling, events)
 
-    events: list[Event] = []
-    if (path := root / f"{stem}_events.tsv").is_file():
-        table = read_table(path, required=["onset", "value"], max_bytes=MAX_SIDE_FILE_BYTES)
-        rows = _rows(table)
-        for onset, row in zip(table.numbers("onset").tolist(), rows, strict=True):
-            if 0 <= onset <= seconds:
-                events.append(Event(onset, row["value"], details={"feedback": row.get("feedback", "")}))
-        if bdf:
-            files[f"{stem}_events.tsv"] = tsv([name for name in table.columns if name != "sample"], rows)
-    return participant.record(f"{stem}_eeg", sampling, sorted(events, key=lambda event: event.onset))
+
+def _within_range(value: float | None, key: str, path: Path) -> float:
+    low, high = _RANGES[key]
+    if value is None or not low <= value <= high:
+        raise SimulationError(f"{path.name} needs a {key} from {low} to {high}; it has {value or 'none'}.")
+    return value
 
 
 def _channels(path: Path) -> list[str]:
-    if not path.is_file():
-        return list(electrodes())
-    names = read_table(path, required=["name"], max_bytes=MAX_SIDE_FILE_BYTES).text("name")
+    names = read_table(path, required=["name"]).text("name")
     spellings = {name.lower(): name for name in electrodes()}
     unknown = [name for name in names if name.lower() not in spellings]
     if unknown or not names or len({name.lower() for name in names}) < len(names):
         found = f"has {unknown[0]!r}" if unknown else "is empty or repeats a name"
-        raise SimulationError(f"{path} {found}. It must list channels from E1 to E128 and Cz, once each.")
+        raise SimulationError(
+            f"{path.name} {found}. It must list channels from E1 to E128 and Cz, once each."
+        )
     return [spellings[name.lower()] for name in names]
 
 
-def _participants(path: Path, table: Table, rows: list[dict[str, str]]) -> bytes:
-    """The chosen subjects' rows, under the header as it is spelled in the file."""
-    header = read_text(path, max_bytes=MAX_SIDE_FILE_BYTES).splitlines()[0]
+def _participants(path: Path, subjects: list[str]) -> bytes:
+    """The chosen subjects' rows, under the header as the file spells it."""
+    table = read_table(path)
+    header = _read(path).decode().splitlines()[0]
     spellings = {name.strip().lower(): name.strip() for name in header.split("\t")}
+    wanted = {name.casefold().removeprefix("sub-") for name in subjects}
+    rows = (row for row in _rows(table) if row["participant_id"].casefold().removeprefix("sub-") in wanted)
     columns = [spellings.get(column, column) for column in table.columns]
     return tsv(columns, (dict(zip(columns, row.values(), strict=True)) for row in rows))
 
 
-def _description(path: Path, request: Request) -> bytes:
+def _description(root: Path, request: Request) -> bytes:
     """Keep the authors and the licence, but not the claim to be their data set."""
-    description = _read_json(path) if path.is_file() else {"BIDSVersion": "1.9.0"}
-    description["Name"] = (
-        f"Simulated signal for the side files of: {description.get('Name', path.parent.name)}"
-    )
+    description = read_json_object(root / "dataset_description.json") or {"BIDSVersion": "1.9.0"}
+    description["Name"] = f"Simulated signal for the side files of {description.get('Name', root.name)}"
     if "DatasetDOI" in description:
         description["SourceDatasets"] = [{"DOI": description.pop("DatasetDOI")}]
     tools = description.get("GeneratedBy")
-    earlier = (
-        {tool.get("Name"): tool for tool in tools if isinstance(tool, dict)}
-        if isinstance(tools, list)
-        else {}
-    )
-    description["GeneratedBy"] = [earlier.pop(GENERATOR, {}) | generated_by(request), *earlier.values()]
+    earlier = {str(t.get("Name")): t for t in tools if isinstance(t, dict)} if isinstance(tools, list) else {}
+    description["GeneratedBy"] = [earlier.pop(SIMULATOR, {}) | generated_by(request), *earlier.values()]
     return json_file(description)
 
 
@@ -139,26 +121,4 @@ def _rows(table: Table) -> list[dict[str, str]]:
 
 def _read(path: Path) -> bytes:
     """A side file as UTF-8, which BIDS asks for."""
-    return read_text(path, max_bytes=MAX_SIDE_FILE_BYTES).encode()
-
-
-def _read_json(path: Path) -> dict[str, Any]:
-    try:
-        content = json.loads(_read(path))
-    except (ValueError, RecursionError) as error:
-        raise SimulationError(f"{path} is not valid JSON ({error}). Download it again.") from None
-    if not isinstance(content, dict):
-        raise SimulationError(f"{path} must hold a JSON object. Download it again.")
-    return content
-
-
-def _number(sidecar: dict[str, Any], key: str, allowed: tuple[float, float], path: Path) -> float:
-    try:
-        value = float(sidecar[key])
-    except (KeyError, TypeError, ValueError, OverflowError):
-        value = math.nan
-    if not allowed[0] <= value <= allowed[1]:
-        raise SimulationError(
-            f"{path} needs a {key} from {allowed[0]} to {allowed[1]}; it has {sidecar.get(key)!r}."
-        )
-    return value
+    return read_text(path, max_bytes=_MAX_SIDE_FILE_BYTES).encode()

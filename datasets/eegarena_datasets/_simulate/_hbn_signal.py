@@ -14,7 +14,8 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from eegarena_datasets._simulate._hbn_paradigms import Event, Traits
+from eegarena_datasets._hbn._events import Events
+from eegarena_datasets._simulate._hbn_paradigms import Traits
 from eegarena_datasets._simulate._plan import Samples, Sampling, SignalFile
 from eegarena_datasets._simulate._synthesis import (
     Activity,
@@ -52,7 +53,7 @@ _BACKGROUND_SOURCES = 20
 # Changes of log amplitude at effect 1, and the spread that has nothing to do with a target.
 _PER_FACTOR_UNIT, _SUBJECT_SPREAD = 0.24, 0.2
 _PER_SECOND_OF_RESPONSE, _PER_FAILURE, _TRIAL_SPREAD = 0.6, 0.4, 0.2
-_TYPICAL_RESPONSE, _TYPICAL_FAILURE_RATE, _TYPICAL_AGE = 1.6, 0.26, 10.5
+_TYPICAL_RESPONSE, _TYPICAL_HIT_RATE, _TYPICAL_AGE = 1.6, 0.74, 10.5
 
 
 @cache
@@ -76,7 +77,7 @@ class Participant:
     seed: int
     effect: float
 
-    def record(self, stem: str, sampling: Sampling, events: Sequence[Event]) -> SignalFile:
+    def record(self, stem: str, sampling: Sampling, events: Events) -> SignalFile:
         def blocks() -> Iterator[Samples]:
             rng = generator(self.seed, f"signal of {stem}")
             activity = _activity(events, sampling.seconds, rng)
@@ -120,49 +121,34 @@ def _cortex() -> Floats:
     return 5.5 * np.column_stack([radius * np.cos(turn), radius * np.sin(turn), height])
 
 
-def _activity(events: Sequence[Event], seconds: float, rng: np.random.Generator) -> Activity:
+def _activity(events: Events, seconds: float, rng: np.random.Generator) -> Activity:
     """Blinks and the responses to stimuli, none of which depend on a target."""
     activity = Activity(seconds)
     for onset in rng.uniform(0, seconds, rng.poisson(seconds / 8)):
         activity.add("blink", onset, _BLINK)
-    eyes = [event for event in events if event.value.startswith("instructed_to")]
-    for event, end in zip(eyes, [*(later.onset for later in eyes[1:]), seconds], strict=False):
-        if event.value == "instructed_toCloseEyes":
-            activity.hold("alpha", event.onset, end, 0.7)
-    for event in events:
-        if event.value.endswith("_ON"):
-            activity.add("visual", event.onset, _VISUAL)
-        if event.value == "stim_ON":
-            activity.hold("flicker", event.onset, event.onset + 2.4, 2.3)
-        if event.value.endswith("_target"):
-            activity.add("decision", event.onset, _DECISION)
+    eyes_open = seconds
+    for onset, value in zip(events.columns["onset"][::-1], events.columns["value"][::-1], strict=True):
+        if value == "instructed_toOpenEyes":
+            eyes_open = onset
+        if value == "instructed_toCloseEyes":
+            activity.hold("alpha", onset, eyes_open, 0.7)
+            eyes_open = onset
+        if value.endswith("_ON"):
+            activity.add("visual", onset, _VISUAL)
+        if value == "stim_ON":
+            activity.hold("flicker", onset, onset + 2.4, 2.3)
+        if value.endswith("_target"):
+            activity.add("decision", onset, _DECISION)
     return activity
 
 
-def _plant_trials(
-    activity: Activity, events: Sequence[Event], effect: float, rng: np.random.Generator
-) -> None:
+def _plant_trials(activity: Activity, events: Events, effect: float, rng: np.random.Generator) -> None:
     """In the 2 s before a target, raise alpha ahead of a slow response and theta ahead of a failure."""
-    for target, press in _trials(events):
-        slowness = min(press.onset - target - _TYPICAL_RESPONSE, 1.5) if press else 0
-        failed = press is None or press.details.get("feedback") != "smiley_face"
+    for trial in events.trials():
+        slowness = min(trial.response_time - _TYPICAL_RESPONSE, 1.5)
         for rhythm, planted in (
-            ("alpha", _PER_SECOND_OF_RESPONSE * slowness),
-            ("frontal theta", _PER_FAILURE * (failed - _TYPICAL_FAILURE_RATE)),
+            ("alpha", 0 if math.isnan(slowness) else _PER_SECOND_OF_RESPONSE * slowness),
+            ("frontal theta", _PER_FAILURE * (_TYPICAL_HIT_RATE - trial.hit)),
         ):
-            activity.hold(rhythm, target - 2, target, effect * planted + rng.normal(0, _TRIAL_SPREAD))
-
-
-def _trials(events: Sequence[Event]) -> Iterator[tuple[float, Event | None]]:
-    """Each trial's first target, and the first press from then on."""
-    trials: list[list[Event]] = []
-    for event in events:
-        if event.value == "contrastTrial_start":
-            trials.append([])
-        elif trials:
-            trials[-1].append(event)
-    for trial in trials:
-        targets = [event.onset for event in trial if event.value in ("left_target", "right_target")]
-        if targets:
-            presses = (e for e in trial if e.value.endswith("_buttonPress") and e.onset >= targets[0])
-            yield targets[0], next(presses, None)
+            level = effect * planted + rng.normal(0, _TRIAL_SPREAD)
+            activity.hold(rhythm, trial.target - 2, trial.target, level)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from eegarena._errors import ArenaError
+from eegarena_datasets._errors import DataError
 
 Samples = NDArray[np.float32]
 
@@ -19,7 +19,7 @@ MAX_EFFECT = 3
 FORMATS = ("set", "bdf")
 
 
-class SimulationError(ArenaError):
+class SimulationError(DataError):
     """A data set cannot be simulated as asked."""
 
 

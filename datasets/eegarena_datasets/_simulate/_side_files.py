@@ -3,9 +3,8 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 
+from eegarena_datasets._provenance import SIMULATOR
 from eegarena_datasets._simulate._plan import Request
-
-GENERATOR = "eegarena-simulator"
 
 
 def tsv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
@@ -21,6 +20,6 @@ def json_file(content: Mapping[str, object]) -> bytes:
 def generated_by(request: Request) -> dict[str, object]:
     """The entry of `GeneratedBy` from which `data prepare` learns that a release is simulated."""
     return {
-        "Name": GENERATOR,
+        "Name": SIMULATOR,
         "Description": f"Simulated signal: seed {request.seed}, effect {request.effect:g}",
     }

@@ -57,7 +57,8 @@ class Activity:
 
     def hold(self, source: str, start: float, stop: float, level: float) -> None:
         """Raise a track by `level` from `start` to `stop`, with ramps of 0.1 s inside that span."""
-        steps = np.arange(round((min(stop, self.seconds) - start) * TRACK_RATE))
+        start, stop = np.clip([start, stop], 0, self.seconds)
+        steps = np.arange(round((stop - start) * TRACK_RATE))
         self.add(source, start, level * np.minimum(1, np.minimum(steps, steps[::-1]) / (0.1 * TRACK_RATE)))
 
     def at(self, source: str, times: Floats) -> Samples:
@@ -73,7 +74,7 @@ def wave(peaks: Sequence[tuple[float, float, float]]) -> Floats:
         [size * np.exp(-0.5 * ((times - at) / width) ** 2) for at, width, size in peaks], 0
     )
     taper = np.hanning(TRACK_RATE)
-    return shape - taper * (shape.sum() / taper.sum())
+    return np.asarray(shape - taper * (shape.sum() / taper.sum()))
 
 
 def dipole_pattern(electrodes: Floats, reference: Floats, position: ArrayLike) -> Floats:
@@ -81,7 +82,7 @@ def dipole_pattern(electrodes: Floats, reference: Floats, position: ArrayLike) -
     source = np.asarray(position, float)
     offsets = np.vstack([electrodes, reference]) - source
     potential: Floats = offsets @ source / np.linalg.norm(offsets, axis=1) ** 3
-    return (potential[:-1] - potential[-1]) / float(np.abs(potential).max())
+    return np.asarray((potential[:-1] - potential[-1]) / np.abs(potential).max())
 
 
 def synthesise(
