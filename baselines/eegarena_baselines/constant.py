@@ -1,0 +1,27 @@
+"""The same answer for everyone: the score to beat, and the shortest valid submission."""
+
+import json
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegarena import BehaviourItem, FactorsItem, Task, WindowBatch
+
+TRAINED = "constants.json"
+
+# Round figures for an untrained entry. Factors are standard scores, so their guess is 0.
+_GUESSES = {"response_time": 1.5, "success": 0.75}
+
+
+class Model:
+    def __init__(self, task: Task) -> None:
+        path = task.folder / TRAINED
+        known = _GUESSES | (json.loads(path.read_text(encoding="utf-8")) if path.exists() else {})
+        self.values = {name: known.get(name, 0.0) for name in task.outputs}
+        self.classes = len(task.classes)
+
+    def predict(self, item: BehaviourItem | FactorsItem | WindowBatch) -> dict[str, NDArray[np.float64]]:
+        if isinstance(item, WindowBatch):
+            return {"probabilities": np.full((len(item.windows), self.classes), 1 / self.classes)}
+        rows = len(item.trials) if isinstance(item, BehaviourItem) else 1
+        return {name: np.full(rows, value) for name, value in self.values.items()}
