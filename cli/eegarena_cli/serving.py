@@ -76,7 +76,7 @@ def _sole_server(folder: Path) -> Iterator[None]:
         except BlockingIOError:
             lock.seek(0)
             raise ConflictError(
-                f"Process {lock.read()} already serves {folder}. Stop it, or choose another folder with --dir."
+                f"Process {lock.read()} already serves {folder}. Stop it, or choose another with --dir."
             ) from None
         lock.truncate(0)
         lock.write(str(os.getpid()))

@@ -154,7 +154,8 @@ def _phase_values(
         if absent := [name for name in weights if name not in source.release.tasks]:
             raise InvalidError(
                 f"The phase {phase.name} scores {', '.join(absent)}, but the release {source.name} has only "
-                f"{', '.join(source.release.tasks)}. Prepare it with --task {absent[0]}, or list tasks in the file."
+                f"{', '.join(source.release.tasks)}. Prepare it with --task {absent[0]}, "
+                "or list the tasks in the file."
             )
     tasks = [_task(main.release, name, share) for name, share in weights.items()]
     if len({task.higher_is_better for task in tasks}) > 1:

@@ -1,4 +1,4 @@
-"""The records of a submission and of its runs. What a contestant sees of them is decided in submissions.py."""
+"""The records of a submission and its runs. submissions.py decides what a contestant sees of them."""
 
 from datetime import datetime
 from typing import Any, Literal

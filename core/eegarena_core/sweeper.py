@@ -40,7 +40,7 @@ def _take_back_expired(arena: Arena, now: datetime) -> None:
 
 
 def _send_lost(arena: Arena, now: datetime) -> None:
-    """Send again only when the broker holds fewer messages than there are runs: a long queue must not grow."""
+    """Send again only when there are fewer messages than runs: a long queue must not grow."""
     with arena.read() as db:
         waiting = db.execute(
             select(Run.queue, func.count())

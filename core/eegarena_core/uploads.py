@@ -71,7 +71,7 @@ class Upload:
             self._file.write(chunk)
 
     def finish(self, *, filename: str = "", note: str = "", now: datetime) -> SubmissionView:
-        """Accept the submission as of `now`, when its last byte came: an open connection holds no deadline."""
+        """Accept it as of `now`, when its last byte came: an open connection holds no deadline back."""
         note = names.one_line(note, field="note", label="A note", longest=LONGEST_NOTE, required=False)
         if self._announced not in (None, self._size):
             raise InvalidError(f"{self._size:,} of {self._announced:,} bytes arrived. Upload it again.")

@@ -1,6 +1,7 @@
 """A real database and storage in a temporary folder. No worker runs unless a test starts one."""
 
 import tempfile
+import time
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -125,3 +126,12 @@ def settle(arena, submission, *, log="", now=None, **outcome):
         held = claim(arena, submission, log=log, now=now)
     finish(arena, held, now=now, **outcome)
     return submission
+
+
+def wait_for(condition, seconds=90):
+    """Return the condition's value once it is true."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return value
