@@ -1,6 +1,7 @@
 """Read JSON side files, and recognise the simulator's mark in dataset_description.json."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -36,9 +37,10 @@ def amount(content: dict[str, Any], key: str, source: str) -> float | None:
     value = content.get(key)
     if value is None or value == "n/a":
         return None
-    if not isinstance(value, int | float) or not 0 <= value < 1e12:
-        raise DataError(f"{key} in {source} must be a number of 0 or more, not {value!r:.40}.")
-    return float(value)
+    with suppress(TypeError, ValueError, OverflowError):
+        if 0 <= float(value) < 1e12:
+            return float(value)
+    raise DataError(f"{key} in {source} must be a number of 0 or more, not {value!r:.40}.")
 
 
 def read_provenance(root: Path) -> Provenance:

@@ -130,3 +130,10 @@ def test_a_partial_download_is_noted_and_a_wrong_folder_refused(root):
     shutil.rmtree(root / "sub-S0")
     with pytest.raises(ArenaError, match="holds no recording"):
         inspect(root, dataset="hbn")
+
+
+@pytest.mark.parametrize(("duration", "qualified"), [("900", 1), ('"900.0"', 1), ("899.9", 0), ('"n/a"', 0)])
+def test_fifteen_stated_minutes_qualify_a_subject(root, duration, qualified):
+    (root / EVENTS_FILE.replace("events.tsv", "eeg.json")).write_text(f'{{"RecordingDuration": {duration}}}')
+    report = inspect(root, dataset="hbn")
+    assert (report["subjects_qualified"], report["problems"]) == (qualified, [])
