@@ -39,7 +39,8 @@ def split_table(text: str, name: str, required: Sequence[str]) -> Layout:
     separators = list(_SEPARATORS)
     if declared := _SEPARATOR_LINE.match(text):
         separators, text = [declared[1]], "\n" + text[declared.end() :]
-    if text.count("\n") > MAX_LINES or max(map(text.count, separators)) > MAX_CELLS:
+    cell_count = max(text.count('"') // 2, *map(text.count, separators))
+    if text.count("\n") > MAX_LINES or cell_count > MAX_CELLS:
         raise FileError(f"{name} is over the limit of {MAX_LINES:,} lines or {MAX_CELLS:,} cells. Split it.")
     if '" ' in text:
         text = _SPACE_AFTER_QUOTE.sub(r"\1", text)

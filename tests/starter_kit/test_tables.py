@@ -102,6 +102,7 @@ def test_a_class_called_none_stays_text(read):
         ("y,x\na,1\nTotal,1\n", "line 3: 'Total' is a row of totals"),
         ("\n \n", "is empty"),
         pytest.param("x\n" * 2_000_001, "over the limit of 2,000,000 lines", id="lines"),
+        pytest.param('"' * 20_000_002, "10,000,000 cells", id="cells"),
         pytest.param("x" + ",y" * 2000, "over the limit of 2,000", id="columns"),
     ],
 )
