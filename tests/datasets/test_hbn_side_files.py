@@ -137,3 +137,8 @@ def test_fifteen_stated_minutes_qualify_a_subject(root, duration, qualified):
     (root / EVENTS_FILE.replace("events.tsv", "eeg.json")).write_text(f'{{"RecordingDuration": {duration}}}')
     report = inspect(root, dataset="hbn")
     assert (report["subjects_qualified"], report["problems"]) == (qualified, [])
+
+
+def test_a_marker_with_a_no_break_space_is_recognised(root):
+    (root / EVENTS_FILE).write_text("onset\tvalue\n0\tbreak\xa0cnt\n", encoding="utf-8")
+    assert list(read_events(root / EVENTS_FILE, has_trials=True).columns["value"]) == ["break cnt"]

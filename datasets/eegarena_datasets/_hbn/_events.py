@@ -77,7 +77,7 @@ def _trial(span: list[tuple[float, str, str]]) -> Trial | None:
 def read_events(path: Path, *, has_trials: bool) -> Events:
     table = read_table(path, required=("onset", "value"))
     onsets = table.numbers("onset")
-    values = [_VALUE.get(text.casefold(), "") for text in table.text("value")]
+    values = [_VALUE.get(" ".join(text.casefold().split()), "") for text in table.text("value")]
     known = np.array([bool(value) for value in values], dtype=bool)
     for row in np.flatnonzero(known & ~np.isfinite(onsets))[:1]:
         raise table.error(int(row), "onset", "is not a time. Write it in seconds.")
