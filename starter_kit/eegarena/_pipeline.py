@@ -68,7 +68,7 @@ def evaluate(
     `submission` is a zip or a folder. `weights` also selects the tasks. Without `scored`, the predictions are
     checked but not scored. A run that fails is returned as such, not raised.
     """
-    weights = _weights(release, weights)
+    weights, archive_limits = _weights(release, weights), archive_limits or ArchiveLimits()
     hashes = {
         "release": release.hash,
         "runtime": sandbox.runtime,
@@ -80,8 +80,8 @@ def evaluate(
             run = _Run(Path(temporary), sandbox, limits or Limits(), log, cancelled)
             archive = Path(submission)
             if archive.is_dir():
-                archive = pack(archive, run.folder / "submission.zip")
-            unpack(archive, run.code, limits=archive_limits or ArchiveLimits())
+                archive = pack(archive, run.folder / "submission.zip", limits=archive_limits)
+            unpack(archive, run.code, limits=archive_limits)
             hashes["submission"] = hash_file(archive)
             predictions = {name: run.predict(release.tasks[name]) for name in weights}
     except RunFailure as failure:

@@ -3,8 +3,8 @@
 import json
 import os
 import secrets
-import shutil
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from types import TracebackType
@@ -12,10 +12,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from eegarena._drafts import draft_path, drafting
 from eegarena._hashing import hash_value
 from eegarena._release import FORMAT, MANIFEST, Fold, Layout, LeftOut, ReleaseError, find_spec
 from eegarena._task_writers import Draft, SubjectTaskWriter, TaskWriter, WindowTaskWriter
 from eegarena_scoring import ScoringError
+
+_FILE_TIME = 946684800  # 2000-01-01: the zip format cannot hold the year 1970.
 
 
 class ReleaseWriter:
@@ -31,9 +34,10 @@ class ReleaseWriter:
         self._facts = {"dataset": dataset, "simulated": simulated}
         self._scorable = scorable
         self._draft = Draft(
-            self._out.with_name(f".{self._out.name}.partial-{secrets.token_hex(4)}"),
+            draft_path(self._out),
             secrets.randbits(128) if seed is None else seed,
         )
+        self._stack = ExitStack()
         self._tasks: list[TaskWriter] = []
         self._left_out: list[LeftOut] = []
         self._notes: list[str] = []
@@ -43,17 +47,17 @@ class ReleaseWriter:
             raise ReleaseError(
                 f"{self._out} exists already. A release is never overwritten: choose a new folder."
             )
-        self._draft.root.mkdir(parents=True)
+        self._stack.enter_context(drafting(self._draft.root, self._out))
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        try:
-            if error is None:
-                self._finish()
-        finally:
-            shutil.rmtree(self._draft.root, ignore_errors=True)
+        if error is not None:
+            self._stack.__exit__(kind, error, trace)
+            return
+        with self._stack:
+            self._finish()
 
     def shuffled(self, subjects: Iterable[str]) -> list[str]:
         """The order in which to add subjects. A sandbox can read the order in which files were made."""
@@ -103,9 +107,6 @@ class ReleaseWriter:
         for path in (draft.root / "inputs").rglob("*"):
             path.chmod(0o755 if path.is_dir() else 0o644)
             os.utime(path, (_FILE_TIME, _FILE_TIME))
-        if self._out.exists():
-            self._out.rmdir()
-        draft.root.rename(self._out)
 
     def _finish_task(self, task: TaskWriter) -> dict[str, Any]:
         name = task.spec.name
@@ -129,6 +130,3 @@ class ReleaseWriter:
         entries = sorted((entry for entry in self._left_out if entry.task in (None, task)), key=repr)
         lines = [f"\n  left out {entry.recording or entry.subject}: {entry.reason}" for entry in entries]
         return "".join(lines[:8]) + (f"\n  and {len(lines) - 8} more" if len(lines) > 8 else "")
-
-
-_FILE_TIME = 946684800  # 2000-01-01: the zip format cannot hold the year 1970.

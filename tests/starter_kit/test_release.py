@@ -1,10 +1,12 @@
 import json
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
 import eegarena
 from eegarena._contracts import BehaviourItem, FactorsItem, Traits
+from eegarena._drafts import draft_path, drafting
 from eegarena._release_writer import ReleaseWriter
 from eegarena._trial_release import write_trial_release
 from support.releases import FACTORS, LAYOUT, SPLIT, hbn_release, recording, window_release
@@ -111,3 +113,14 @@ def test_a_trial_release_holds_a_few_of_the_same_subjects(tmp_path):
     trial = write_trial_release(release, tmp_path / "trial", subjects=2)
     assert [len(list(task.items())) for task in trial.tasks.values()] == [2, 2]
     assert set(trial.subjects) < set(release.subjects)
+
+
+def test_the_draft_of_a_killed_prepare_is_removed_and_a_running_ones_is_not(tmp_path):
+    out = tmp_path / "release"
+    abandoned = draft_path(out)
+    abandoned.mkdir()
+    running = draft_path(out)
+    with suppress(OSError), drafting(running, out):
+        hbn_release(out)
+        assert (abandoned.exists(), running.exists()) == (False, True)
+    eegarena.Release(out).verify()
