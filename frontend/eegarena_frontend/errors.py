@@ -55,8 +55,10 @@ def _explain(error: Exception) -> tuple[int, str]:
             return 422, f"The address has a wrong value for {first['loc'][-1]}. {first['msg']}."
         case HTTPException(status_code=404):
             return 404, "There is no page at this address. Check it, or start from the competitions."
+        case HTTPException(status_code=405):
+            return 405, "This address cannot be used that way. Start from the competitions."
         case HTTPException():
-            return error.status_code, "This address cannot be used that way. Start from the competitions."
+            return error.status_code, error.detail
     return 400, "The connection broke before the form arrived. Send it again."
 
 

@@ -1,4 +1,4 @@
-"""A posted form, read as it arrives. Starlette's reader would first copy a whole upload to a temporary file."""
+"""A posted form, read as it arrives. Starlette would first copy a whole upload to a temporary file."""
 
 from collections.abc import AsyncIterator
 from urllib.parse import parse_qsl

@@ -9,7 +9,7 @@ from eegarena_core.arena import Arena
 from eegarena_frontend import accounts, boards, competitions, errors, submissions, teams, uploads, visits
 from eegarena_frontend.rendering import STATIC
 
-_SUBJECTS = (accounts, competitions, boards, teams, uploads, submissions)
+SUBJECTS = (accounts, competitions, boards, teams, uploads, submissions)
 
 
 class _OutsideApi(Mount):
@@ -22,7 +22,7 @@ def install(app: FastAPI, arena: Arena) -> None:
     # Every route gets this dependency, so that a new one cannot forget the CSRF check.
     site = FastAPI(openapi_url=None, dependencies=[Depends(visits.admit)])
     site.state.arena = arena
-    for subject in _SUBJECTS:
+    for subject in SUBJECTS:
         site.include_router(subject.router)
     site.mount("/static", StaticFiles(directory=STATIC))
     errors.install(site)
