@@ -30,8 +30,7 @@ class Arena:
             folder.mkdir(exist_ok=True)
         embedded = URL.create("sqlite", database=str(settings.dir / DATABASE_NAME))
         try:
-            self.engine = database.connect(settings.database_url or embedded)
-            database.migrate(self.engine)
+            self.engine = database.open_database(settings.database_url or embedded)
         except (ArgumentError, DBAPIError, ImportError) as error:
             place = "EEGARENA_DATABASE_URL" if settings.database_url else embedded.database
             reason = getattr(error, "orig", error)

@@ -70,7 +70,17 @@ class Table(DeclarativeBase):
     }
 
 
-def connect(url: str | URL) -> Engine:
+def open_database(url: str | URL) -> Engine:
+    engine = _connect(url)
+    try:
+        migrate(engine)
+    except BaseException:
+        engine.dispose()
+        raise
+    return engine
+
+
+def _connect(url: str | URL) -> Engine:
     # Parameters stay out of error messages, and so out of logs: some are password hashes.
     if make_url(url).get_backend_name() != "sqlite":
         return create_engine(url, pool_pre_ping=True, hide_parameters=True)

@@ -54,10 +54,11 @@ def work(arena: Arena) -> int:
     sweeping.start()
     try:
         celery.start()
+        # Celery counts Ctrl-C as a failure.
+        return 0 if worker.stopping.is_set() else int(celery.exitcode or 0)
     finally:
         worker.stopping.set()
         sweeping.join()
-    return int(celery.exitcode or 0)
 
 
 def _sweep(arena: Arena, stopping: threading.Event) -> None:
