@@ -52,5 +52,4 @@ async def _user(visitor: Visitor) -> UserView:
 
 User = Annotated[UserView, Depends(_user)]
 Competition = Annotated[str, Path(description="The competition's slug.")]
-# In the query, because it has a default and because a phase's name may hold a slash.
 Phase = Annotated[str | None, Query(description="A phase's name. By default, the current phase.")]

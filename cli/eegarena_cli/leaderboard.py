@@ -1,5 +1,6 @@
 """eegarena leaderboard: a phase's ranking."""
 
+import shutil
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -53,12 +54,24 @@ def print_board(board: "Board") -> None:
 
 
 def _print_columns(board: "Board", columns: list["Column"]) -> None:
-    header = ["Rank", "Team", *(results.with_unit(column["label"], column["unit"]) for column in columns)]
-    rows = [
-        [str(row["rank"]), _team(row), *(_figure(row, column) for column in columns)]
-        for row in board["leaderboard"]
-    ]
-    output.print_table(header, rows, text_columns=2)
+    """As many tables as it takes for each to fit the terminal."""
+    rows = board["leaderboard"]
+    names = [["Rank", *(str(row["rank"]) for row in rows)], ["Team", *map(_team, rows)]]
+    tables: list[list[list[str]]] = []
+    for column in columns:
+        cells = [results.with_unit(column["label"], column["unit"]), *(_figure(row, column) for row in rows)]
+        if not tables or _width([*tables[-1], cells]) > shutil.get_terminal_size((100, 24)).columns:
+            tables.append([*names])
+        tables[-1].append(cells)
+    for number, table in enumerate(tables):
+        header, *body = zip(*table, strict=True)
+        if number:
+            print()
+        output.print_table(header, body, text_columns=2)
+
+
+def _width(table: list[list[str]]) -> int:
+    return sum(max(map(len, cells)) + 3 for cells in table)
 
 
 def _team(row: "Row") -> str:

@@ -79,4 +79,4 @@ def _with_body_limit(app: ASGIApp, upload_bytes: int) -> ASGIApp:
 
 
 def _is_upload(scope: Scope) -> bool:
-    return scope["method"] == "POST" and scope["path"].endswith(("/submissions", "/submit"))
+    return scope["method"] == "POST" and str(scope["path"]).endswith(("/submissions", "/submit"))

@@ -108,7 +108,7 @@ class Client:
         text = ""
         while True:
             page = self._api.get("submissions", submission_id, "log", offset=len(text))
-            text += page["text"]
+            text += str(page["text"])
             if page["complete"] or not page["text"]:
                 return text
 

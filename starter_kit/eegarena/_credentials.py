@@ -38,7 +38,7 @@ def server_address(text: str) -> str:
         if "://" not in typed and url.host in _LOOPBACK:
             url = httpx.URL(f"http://{typed}")
         plain = url.scheme in ("http", "https") and not url.userinfo and 0 <= (url.port or 0) < 2**16
-        if plain and re.fullmatch(rb"([\w-]{1,63}\.)*[\w-]{1,63}\.?|[0-9a-f:.]+", url.raw_host):
+        if plain and re.fullmatch(rb"([\w-]{1,63}\.)*[\w-]{1,63}\.?|[0-9a-f]*:[0-9a-f:.]+", url.raw_host):
             path = url.raw_path.decode().partition("?")[0].rstrip("/").removesuffix("/api/v1")
             return str(httpx.URL(f"{url.scheme}://{url.netloc.decode()}{path}"))
     except (httpx.InvalidURL, ValueError):
@@ -54,16 +54,16 @@ def is_local(address: str) -> bool:
 
 def find_server(url: str | None = None) -> str:
     """The server that was named, else EEGARENA_URL, else that of the latest login."""
-    found = url or os.environ.get("EEGARENA_URL") or _load().default
+    found = url or _default_server()
     if not found:
         raise ArenaError("No server is known yet. Run `eegarena login URL`, or set EEGARENA_URL.")
     return server_address(found)
 
 
 def find_token(address: str) -> str | None:
-    """EEGARENA_TOKEN, unless EEGARENA_URL gives it to another server; else this server's saved token."""
-    token, owner = os.environ.get("EEGARENA_TOKEN"), os.environ.get("EEGARENA_URL")
-    if token and (not owner or server_address(owner) == address):
+    """EEGARENA_TOKEN if this is the default server, whose token that is; else this server's saved token."""
+    token = os.environ.get("EEGARENA_TOKEN")
+    if token and server_address(_default_server() or address) == address:
         return token
     login = _load().servers.get(address)
     return login.token if login else None
@@ -85,6 +85,10 @@ def save_token(address: str, token: str) -> Path:
     finally:
         Path(name).unlink(missing_ok=True)
     return path
+
+
+def _default_server() -> str | None:
+    return os.environ.get("EEGARENA_URL") or _load().default
 
 
 def _load() -> _Saved:

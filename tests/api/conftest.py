@@ -1,0 +1,14 @@
+import pytest
+
+from support.sites import open_site
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    with open_site(tmp_path_factory.mktemp("site"), warm_up={"daily_limit": 2}) as site:
+        yield site
+
+
+@pytest.fixture
+def ada(site):
+    return site.person()
