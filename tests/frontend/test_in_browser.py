@@ -65,7 +65,7 @@ def test_the_page_follows_a_run_without_reloading(browser, arena, compete, ada, 
         held = claim(arena, submission)
         expect(page.locator("[aria-current=step]")).to_have_text("Hidden run")
         finish(arena, held, score=0.25)
-        expect(page).to_have_title(re.compile("^0.2500"))
+        expect(page).to_have_title(re.compile("^Scored"))
         assert log.inner_text().count("<b>fitting</b>") == 1
 
 
