@@ -12,16 +12,6 @@ from starlette.exceptions import HTTPException
 from eegarena_core import errors
 from eegarena_core.database import utc_now
 
-_STATUSES: dict[type[errors.RefusedError], int] = {
-    errors.NotSignedInError: 401,
-    errors.NotAllowedError: 403,
-    errors.NotFoundError: 404,
-    errors.ConflictError: 409,
-    errors.TooLargeError: 413,
-    errors.InvalidError: 422,
-    errors.QuotaError: 429,
-    errors.UnavailableError: 503,
-}
 _ROUTES_ARE_LISTED = "/api/v1/openapi.json lists the routes."
 _JSON_WANTED = "The body must be a JSON object in UTF-8, sent with Content-Type: application/json."
 
@@ -49,11 +39,10 @@ def _reply(status: int, kind: str, message: str, headers: Mapping[str, str] | No
 
 
 async def _refused(_: Request, error: errors.RefusedError) -> JSONResponse:
-    status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 400)
-    headers = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
+    headers = {"WWW-Authenticate": "Bearer"} if error.status == 401 else {}
     if isinstance(error, errors.QuotaError) and error.renews_at is not None:
         headers["Retry-After"] = str(max(ceil((error.renews_at - utc_now()).total_seconds()), 0))
-    return _reply(status, error.kind, str(error), headers)
+    return _reply(error.status, error.kind, str(error), headers)
 
 
 async def _malformed(_: Request, error: RequestValidationError) -> JSONResponse:

@@ -1,4 +1,4 @@
-"""Why the server refuses a request. Each error has a `kind` for programs and a message for people."""
+"""Why the server refuses a request. Each error has a `kind`, an HTTP `status` and a message for people."""
 
 from datetime import datetime
 
@@ -9,6 +9,7 @@ class RefusedError(ArenaError):
     """The base of every refusal. `field` names the input at fault, where there is one."""
 
     kind = "refused"
+    status = 400
 
     def __init__(self, message: str, *, field: str | None = None) -> None:
         super().__init__(message)
@@ -19,22 +20,27 @@ class NotFoundError(RefusedError):
     """Also what another team's submission looks like."""
 
     kind = "not_found"
+    status = 404
 
 
 class NotSignedInError(RefusedError):
     kind = "not_signed_in"
+    status = 401
 
 
 class NotAllowedError(RefusedError):
     kind = "not_allowed"
+    status = 403
 
 
 class ConflictError(RefusedError):
     kind = "conflict"
+    status = 409
 
 
 class InvalidError(RefusedError):
     kind = "invalid"
+    status = 422
 
 
 class PhaseClosedError(NotAllowedError):
@@ -43,6 +49,7 @@ class PhaseClosedError(NotAllowedError):
 
 class TooLargeError(RefusedError):
     kind = "too_large"
+    status = 413
 
 
 class ArchiveError(InvalidError):
@@ -55,6 +62,7 @@ class ArchiveError(InvalidError):
 
 class QuotaError(RefusedError):
     kind = "quota_exceeded"
+    status = 429
 
     def __init__(self, message: str, *, renews_at: datetime | None = None) -> None:
         super().__init__(message)
@@ -65,3 +73,4 @@ class UnavailableError(RefusedError):
     """The server's own fault, such as a full disk. The same request may succeed later."""
 
     kind = "unavailable"
+    status = 503

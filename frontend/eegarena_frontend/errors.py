@@ -11,22 +11,10 @@ from starlette.responses import JSONResponse, Response
 from eegarena_core import errors
 from eegarena_frontend.visits import PRIVATE, Visit
 
-_STATUS = {
-    errors.NotSignedInError: 401,
-    errors.NotAllowedError: 403,
-    errors.NotFoundError: 404,
-    errors.ConflictError: 409,
-    errors.TooLargeError: 413,
-    errors.QuotaError: 429,
-    errors.UnavailableError: 503,
-}
-
 
 def status_of(error: errors.RefusedError | None) -> int:
     """The status of a page that shows this refusal, or none."""
-    if error is None:
-        return 200
-    return next((status for kind, status in _STATUS.items() if isinstance(error, kind)), 422)
+    return 200 if error is None else error.status
 
 
 def install(site: FastAPI) -> None:
