@@ -1,5 +1,6 @@
 """The eegarena command. Each module imports what is heavy inside its commands, so that --help is quick."""
 
+import io
 import sys
 
 import typer
@@ -9,6 +10,7 @@ from eegarena_cli import (
     baselines,
     competition,
     data,
+    demo,
     evaluate,
     leaderboard,
     login,
@@ -26,36 +28,33 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+for command in (
+    demo.demo,
+    serve.serve,
+    worker.worker,
+    pack.pack,
+    evaluate.evaluate,
+    score.score,
+    login.login,
+    submissions.submit,
+    submissions.status,
+    submissions.logs,
+    submissions.cancel,
+    leaderboard.leaderboard,
+):
+    app.command()(command)
+app.add_typer(competition.app, name="competition")
 app.add_typer(data.app, name="data")
 app.add_typer(baselines.app, name="baselines")
-
-
-app.command()(pack.pack)
-app.command()(score.score)
-app.command()(serve.serve)
-app.command()(worker.worker)
-app.add_typer(competition.app, name="competition")
 app.add_typer(admin.app, name="admin")
-
-
-@app.callback()
-def _root() -> None:
-    pass
-
-
-app.command()(evaluate.evaluate)
-app.command()(login.login)
-app.command()(submissions.submit)
-app.command()(submissions.status)
-app.command()(submissions.logs)
-app.command()(submissions.cancel)
-app.command()(leaderboard.leaderboard)
 
 
 def run() -> None:
     """Run the command line, and turn a problem that the user can mend into one line and exit code 1."""
     from eegarena._errors import ArenaError
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except (ArenaError, OSError) as error:
