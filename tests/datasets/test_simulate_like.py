@@ -46,6 +46,13 @@ def test_side_files_are_copied_and_set_the_rate_length_and_channels(side, tmp_pa
     assert (raw.info["sfreq"], raw.get_data().shape, raw.ch_names[0]) == (250, (125, 7810), "E5")
 
 
+def test_participants_saved_by_a_spreadsheet_read_like_the_original(side, tmp_path):
+    before = signal(side, tmp_path / "before")
+    text = (side / "participants.tsv").read_text().replace("participant_id", "Participant ID")
+    (side / "participants.tsv").write_text(text, encoding="utf-16", newline="\r\n")
+    assert np.array_equal(before, signal(side, tmp_path / "after"))
+
+
 def test_successive_seeds_take_disjoint_subjects(side, tmp_path):
     taken = [
         simulate("hbn", tmp_path / f"{s}", like=side, subjects=1, seed=s, format="bdf") for s in range(3)

@@ -97,7 +97,8 @@ def _participants(path: Path, subjects: list[str]) -> bytes:
     header = _read(path).decode().splitlines()[0]
     spellings = {name.strip().lower(): name.strip() for name in header.split("\t")}
     wanted = {name.casefold().removeprefix("sub-") for name in subjects}
-    rows = (row for row in _rows(table) if row["participant_id"].casefold().removeprefix("sub-") in wanted)
+    ids = (name.casefold().removeprefix("sub-") for name in table.text("participant_id"))
+    rows = (row for name, row in zip(ids, _rows(table), strict=True) if name in wanted)
     columns = [spellings.get(column, column) for column in table.columns]
     return tsv(columns, (dict(zip(columns, row.values(), strict=True)) for row in rows))
 

@@ -1,5 +1,7 @@
 """The text files of a BIDS folder, and the mark that says that its signal is simulated."""
 
+import csv
+import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -9,8 +11,11 @@ from eegarena_datasets._simulate._plan import Request
 
 def tsv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
     """A BIDS table, with n/a for whatever a row lacks."""
-    lines = [columns, *([str(row.get(column, "")) or "n/a" for column in columns] for row in rows)]
-    return "".join("\t".join(line) + "\n" for line in lines).encode()
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([str(row.get(column, "")) or "n/a" for column in columns] for row in rows)
+    return text.getvalue().encode()
 
 
 def json_file(content: Mapping[str, object]) -> bytes:
