@@ -19,7 +19,7 @@ from eegarena_core.arena import Arena
 from eegarena_core.errors import ConflictError, InvalidError, UnavailableError
 from eegarena_core.queue import SOCKET_NAME
 from eegarena_core.settings import load_settings
-from eegarena_worker.running import server_sandbox
+from eegarena_worker.server_sandbox import server_sandbox
 
 _START_SECONDS = 120
 

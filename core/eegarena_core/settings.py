@@ -1,6 +1,7 @@
 """What an operator can set, as EEGARENA_* environment variables."""
 
 from pathlib import Path
+from typing import Literal
 
 from pydantic import PositiveFloat, PositiveInt, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -15,7 +16,21 @@ class Settings(BaseSettings):
     dir: Path = Path("eegarena-server")
     database_url: str | None = None
     broker_url: str | None = None
+    storage_url: str | None = None
+    cache_gb: PositiveFloat = 100
     sandbox: str = "auto"
+    image: str = "eegarena-runtime:cpu"
+    docker_runtime: str | None = None
+    image_cache_gb: PositiveFloat = 100
+    max_image_bytes: PositiveInt = 20 * 2**30
+    package_index: str | None = None
+    wheel_folder: Path | None = None
+    package_cache_gb: PositiveFloat = 20
+    queues: str = "default"
+    gpus: str | None = None
+    web_processes: PositiveInt = 1
+    log_format: Literal["text", "json"] = "text"
+    metrics_token: str | None = None
     workers: PositiveInt = 1
     sign_up: bool = True
     max_upload_bytes: PositiveInt = 4 * 2**30

@@ -2,11 +2,11 @@
 
 from datetime import datetime
 
-from sqlalchemy import Select, func, select
+from sqlalchemy import Select, select
 from sqlalchemy.orm import Session, joinedload, selectinload
 
 from eegarena._errors import FailureKind
-from eegarena_core import competitions, entries, logs, names
+from eegarena_core import competitions, entries, logs, names, scheduling
 from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Competition, Phase
 from eegarena_core.entries import IN_FLIGHT, Run, Stage, Status, Submission
@@ -159,7 +159,7 @@ def _view(db: Session, submission: Submission, now: datetime) -> SubmissionView:
         status=submission.status,
         stage=run.stage,
         done=submission.status not in IN_FLIGHT,
-        queue_position=_queue_position(db, run) if submission.status == "queued" else None,
+        queue_position=scheduling.queue_position(db, run) if submission.status == "queued" else None,
         started_at=None if hidden else run.started_at,
         finished_at=None if hidden else run.finished_at,
         uses_quota=submission.charged,
@@ -177,9 +177,3 @@ def _failure(run: Run) -> FailureView:
         # The real message may name the server's files.
         return FailureView(kind=kind, message=_PLATFORM_FAULT)
     return FailureView(kind=kind, message=None if run.stage == "hidden" else run.error_message)
-
-
-def _queue_position(db: Session, run: Run) -> int:
-    """1 is next."""
-    ahead = select(func.count()).where(Run.state == "queued", Run.queue == run.queue, Run.id < run.id)
-    return db.scalars(ahead).one() + 1

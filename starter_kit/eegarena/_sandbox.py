@@ -15,6 +15,7 @@ class Limits:
     memory_mb: int = 8192
     timeout_s: float = 3600
     cpus: int = 4
+    gpus: int = 0
     processes: int = 256
     """Threads count too."""
     scratch_mb: int = 2048
@@ -24,10 +25,9 @@ class Limits:
 
     def __post_init__(self) -> None:
         for limit in fields(self):
-            if not 0 < getattr(self, limit.name) < 2**31:
-                raise ArenaError(
-                    f"{limit.name} must be above 0 and below 2^31, not {getattr(self, limit.name)}."
-                )
+            value = getattr(self, limit.name)
+            if not 0 < value < 2**31 and (limit.name, value) != ("gpus", 0):
+                raise ArenaError(f"{limit.name} must be above 0 and below 2^31, not {value}.")
 
 
 @dataclass(frozen=True, kw_only=True)

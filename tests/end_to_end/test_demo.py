@@ -1,7 +1,7 @@
 import pytest
-from support.commands import eegarena_json
 
 from eegarena import Release
+from support.commands import eegarena_json
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,8 @@ from eegarena_core import predictions, submissions
 from eegarena_core.database import utc_now
 from eegarena_core.entries import Run
 from eegarena_core.settings import Settings
-from eegarena_worker.running import Worker, server_sandbox
+from eegarena_worker.running import Worker
+from eegarena_worker.server_sandbox import server_sandbox
 from support.arenas import add_competition, add_user, open_arena, run_id, runs_of, seen, submit, wait_for
 from support.entries import CONSTANT, doing, entry_zip
 from support.releases import hbn_release

@@ -8,28 +8,16 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from eegarena._errors import ArenaError, FailureKind, RunFailure
-from eegarena._pipeline import evaluate
-from eegarena._sandbox import Limits, Sandbox
-from eegarena_core import predictions, releases, runs, sweeper
+from eegarena._sandbox import Sandbox
+from eegarena_core import runs, sweeper
 from eegarena_core.arena import Arena
 from eegarena_core.database import utc_now
-from eegarena_core.settings import Settings
-from eegarena_scoring import TaskWeights
+from eegarena_worker.evaluating import evaluate_claim
 from eegarena_worker.lease import Lease
-from eegarena_worker.sandboxes import open_sandbox
 
 logger = logging.getLogger(__name__)
-
-
-def server_sandbox(settings: Settings) -> Sandbox:
-    sandbox = open_sandbox(settings.sandbox)
-    for folder in sandbox.visible:
-        if settings.dir.is_relative_to(folder.resolve()):
-            raise ArenaError(f"Every submission can read {folder}. Choose a folder outside it with --dir.")
-    return sandbox
 
 
 @dataclass(frozen=True)
@@ -65,7 +53,7 @@ class Worker:
         workspace = self.arena.workspaces / sweeper.workspace_name(claim.run_id, claim.attempt)
         try:
             workspace.mkdir()
-            return self._evaluate(claim, workspace, log, interrupted)
+            return evaluate_claim(self.arena, self.sandbox, claim, workspace, log, interrupted)
         except Exception as error:
             # `evaluate` returns the submission's failures, so whatever is raised is ours.
             if not isinstance(error, ArenaError | OSError):
@@ -75,33 +63,6 @@ class Worker:
             )
         finally:
             shutil.rmtree(workspace, ignore_errors=True)
-
-    def _evaluate(
-        self, claim: runs.Claim, workspace: Path, log: Callable[[str], None], interrupted: Callable[[], bool]
-    ) -> runs.Outcome:
-        with self.arena.storage.fetch(claim.storage_key) as archive:
-            evaluation = evaluate(
-                archive,
-                releases.open_release(claim.release),
-                self.sandbox,
-                limits=Limits(**claim.limits),
-                weights={task.name: TaskWeights(task.weight, task.metric_weights) for task in claim.tasks},
-                scored=claim.stage != "trial",
-                archive_limits=self.arena.settings.archive_limits,
-                log=log,
-                cancelled=interrupted,
-                workspace=workspace,
-            )
-        key = None
-        if evaluation.overall is not None:
-            key = predictions.keep(self.arena.storage, claim, evaluation.predictions, workspace)
-        return runs.Outcome(
-            error=evaluation.error,
-            overall=evaluation.overall,
-            scores=evaluation.to_json()["tasks"],
-            hashes=evaluation.hashes,
-            predictions_key=key,
-        )
 
     def _record(self, claim: runs.Claim, outcome: runs.Outcome, log: str) -> None:
         settings, recorded = self.arena.settings, False

@@ -11,7 +11,8 @@ from eegarena_core import sweeper
 from eegarena_core.arena import Arena
 from eegarena_core.database import utc_now
 from eegarena_core.queue import RUN_TASK
-from eegarena_worker.running import Worker, server_sandbox
+from eegarena_worker.running import Worker
+from eegarena_worker.server_sandbox import server_sandbox
 
 _SWEEP_SECONDS = 2
 
