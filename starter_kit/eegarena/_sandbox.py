@@ -56,5 +56,18 @@ class Sandbox(Protocol):
     def visible(self) -> Sequence[Path]:
         """The host folders that every job can read, beside its own mounts."""
 
+    @property
+    def gpus(self) -> int:
+        """How many GPUs it can give to one job."""
+
+    def labelled(self, owner: str) -> "Sandbox":
+        """The same sandbox, marking whatever could outlive this process as `owner`'s."""
+
+    def remove_abandoned(self, is_live: Callable[[str], bool]) -> None:
+        """Remove what this server's dead workers left. `is_live` says whether an owner is still at work."""
+
+    def ready(self) -> None:
+        """Raise ArenaError if no job could start now."""
+
     def run(self, job: Job) -> int:
         """Return the exit code. Raise RunFailure for a broken limit, a cancellation or a failed start."""

@@ -2,6 +2,7 @@
 
 from eegarena._errors import FailureKind, RunFailure
 from eegarena._sandbox import Job, Limits
+from eegarena_worker.sandboxes.runner import folder_sizes
 
 MAX_SCRATCH_FILES = 100_000
 
@@ -14,7 +15,7 @@ def out_of_memory(limits: Limits) -> RunFailure:
 
 
 def out_of_space(folder: str, limits: Limits) -> RunFailure:
-    size = limits.output_mb if folder == "/output" else limits.scratch_mb
+    size = folder_sizes(limits)[folder]
     return RunFailure(
         FailureKind.OUT_OF_SPACE,
         f"The task filled {folder}, which holds {size:,} MB and {MAX_SCRATCH_FILES:,} files. Write less.",
@@ -25,10 +26,14 @@ def fault(message: str) -> RunFailure:
     return RunFailure(FailureKind.PLATFORM_FAULT, message)
 
 
-def check_time(job: Job, elapsed: float) -> None:
-    """Raise if the job must stop now, because it was cancelled or its time is up."""
+def check_cancelled(job: Job) -> None:
     if job.cancelled():
         raise RunFailure(FailureKind.CANCELLED, "The run was cancelled.")
+
+
+def check_time(job: Job, elapsed: float) -> None:
+    """Raise if the job must stop now, because it was cancelled or its time is up."""
+    check_cancelled(job)
     if elapsed > job.limits.timeout_s:
         raise RunFailure(
             FailureKind.OUT_OF_TIME, f"The task was stopped at its limit of {job.limits.timeout_s:g} s."

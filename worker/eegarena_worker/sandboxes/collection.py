@@ -3,8 +3,9 @@
 import os
 import shutil
 import stat
-from collections.abc import Iterator
-from contextlib import contextmanager
+import tarfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -34,6 +35,12 @@ class Collector:
             shutil.copyfileobj(content, copy, 1 << 20)
         path.chmod(0o644)
 
+    def copy(self, name: PurePosixPath, earlier: PurePosixPath) -> None:
+        """A second name of a file that has been collected. It counts again, as it would in a folder."""
+        source = self._job.output / earlier
+        with source.open("rb") as content:
+            self.file(name, source.stat().st_size, content)
+
     def _admit(self, name: PurePosixPath, size: int) -> Path:
         # The stated size counts, or a sparse file would be small there and huge here.
         self._bytes += size
@@ -51,6 +58,42 @@ def refusal(name: PurePosixPath, reason: str) -> RunFailure:
     return RunFailure(
         FailureKind.BAD_PREDICTIONS, f"{str(name)!a:.100} in /output {reason}. Leave only plain files there."
     )
+
+
+def conclude(job: Job, exit_code: int, full: Sequence[str], read: Callable[[Collector], None]) -> None:
+    """Collect the output of a program that has ended by itself."""
+    if exit_code == 0:
+        read(Collector(job))
+    elif full:
+        # Libraries report a full folder in many ways.
+        raise breaches.out_of_space(full[0], job.limits)
+    else:
+        with suppress(RunFailure):
+            read(Collector(job))
+
+
+def collect_archive(stream: IO[bytes], collector: Collector) -> None:
+    """Copy the tree under the top folder of a tar stream, which the engine made of /output."""
+    with tarfile.open(fileobj=stream, mode="r|", bufsize=1 << 16) as archive:
+        for entry in archive:
+            name = _below_top(entry.name)
+            if entry.isdir():
+                if name.parts:
+                    collector.folder(name)
+            elif entry.islnk():
+                collector.copy(name, _below_top(entry.linkname))
+            elif entry.isreg() and (content := archive.extractfile(entry)):
+                collector.file(name, entry.size, content)
+            else:
+                raise refusal(name, "is a link" if entry.issym() else "is a pipe or a socket")
+
+
+def _below_top(text: str) -> PurePosixPath:
+    name = PurePosixPath(*PurePosixPath(text).parts[1:])
+    # Windows would read a backslash or a colon as the way to another folder.
+    if ".." in name.parts or (os.name == "nt" and set(text) & set("\\:")):
+        raise refusal(name, "leads out of the folder")
+    return name
 
 
 def collect(descriptor: int, collector: Collector, prefix: PurePosixPath | None = None) -> None:

@@ -3,7 +3,9 @@
 import platform
 import site
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Self
 
 from eegarena._hashing import hash_value
 
@@ -16,6 +18,22 @@ _SYSTEM = (
     "/etc/ld.so.cache",
 )
 _IN_A_PREFIX = ("bin", "lib", "lib64", "pyvenv.cfg")
+
+
+class HostSandbox:
+    """A sandbox whose jobs are children of this process: it has no engine to watch or to clean."""
+
+    def __init__(self) -> None:
+        self.runtime = fingerprint()
+
+    def labelled(self, owner: str) -> Self:
+        return self
+
+    def remove_abandoned(self, is_live: Callable[[str], bool]) -> None:
+        pass
+
+    def ready(self) -> None:
+        pass
 
 
 def user_packages() -> list[str]:

@@ -38,7 +38,7 @@ _ABSENT = {
     "syslog": (103, 116),
 }
 # Unix, IPv4, IPv6 and netlink stop at the network namespace. Others, such as vsock, do not.
-_SOCKET_FAMILIES = (1, 2, 10, 16)
+SOCKET_FAMILIES = (1, 2, 10, 16)
 _NEW_USER_NAMESPACE = 0x10000000
 _X32_CALLS = 0x40000000
 
@@ -64,8 +64,7 @@ def program() -> bytes:
     column, architecture = _MACHINES[platform.machine()]
     allow, absent, argument = _step(_RETURN, 0x7FFF0000), _answer(errno.ENOSYS), _step(_LOAD, _FIRST_ARGUMENT)
     families = [
-        _step(_IF_EQUAL, family, len(_SOCKET_FAMILIES) - place)
-        for place, family in enumerate(_SOCKET_FAMILIES)
+        _step(_IF_EQUAL, family, len(SOCKET_FAMILIES) - place) for place, family in enumerate(SOCKET_FAMILIES)
     ]
     steps = [
         *(_step(_LOAD, _ARCHITECTURE), _step(_IF_EQUAL, architecture, 1), absent),

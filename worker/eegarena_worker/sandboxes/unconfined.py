@@ -14,15 +14,19 @@ from contextlib import suppress
 from pathlib import Path
 
 from eegarena._sandbox import Job
-from eegarena_worker.sandboxes import breaches, host_python, runner
+from eegarena_worker.sandboxes import breaches, gpus, host_python, runner
 
 
-class Unconfined:
+class Unconfined(host_python.HostSandbox):
     """Runs the same runner in a plain child process. Of the limits, only time and the log's size hold."""
 
     def __init__(self) -> None:
+        super().__init__()
         self.visible: Sequence[Path] = ()
-        self.runtime = host_python.fingerprint()
+
+    @property
+    def gpus(self) -> int:
+        return len(gpus.find())
 
     def run(self, job: Job) -> int:
         with tempfile.TemporaryDirectory(prefix="eegarena-scratch-", ignore_cleanup_errors=True) as scratch:

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 from eegarena._sandbox import Limits
 from eegarena_worker.sandboxes import breaches
+from eegarena_worker.sandboxes.runner import WRITABLE
 
-WRITABLE = ("/tmp", "/dev/shm", "/output")
 WATCHED = ("/proc", *WRITABLE)
 
 # Mapped input files are the kernel's cache, so they do not count.
@@ -35,11 +35,8 @@ class Usage:
             if facts.f_files - facts.f_ffree > breaches.MAX_SCRATCH_FILES:
                 raise breaches.out_of_space(folder, self._limits)
 
-    def check_space(self) -> None:
-        """Blame a full folder for a crash: libraries report one in many ways."""
-        for folder in WRITABLE:
-            if os.fstatvfs(self._folders[folder]).f_bavail == 0:
-                raise breaches.out_of_space(folder, self._limits)
+    def full_folders(self) -> list[str]:
+        return [folder for folder in WRITABLE if os.fstatvfs(self._folders[folder]).f_bavail == 0]
 
     def wait_until_empty(self) -> None:
         deadline = time.monotonic() + _DYING_SECONDS

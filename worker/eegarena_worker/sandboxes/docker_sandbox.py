@@ -1,0 +1,201 @@
+"""A sandbox of Docker containers: for GPUs, for contestants' own images, and where bubblewrap cannot run."""
+
+import copy
+import shutil
+import stat
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Self
+
+from docker.errors import APIError, NotFound
+
+from eegarena._errors import ArenaError
+from eegarena._hashing import hash_value
+from eegarena._sandbox import Job
+from eegarena_worker.sandboxes import Server, breaches, docker_requests, docker_run, gpus, host_python, runner
+from eegarena_worker.sandboxes.collection import conclude
+from eegarena_worker.sandboxes.docker_engine import ERRORS, Engine, as_fault, reason, unreachable
+from eegarena_worker.sandboxes.docker_requests import Image, Request
+from eegarena_worker.sandboxes.docker_run import GRACE_SECONDS, START_SECONDS, Keeper, started
+from eegarena_worker.sandboxes.docker_streams import Watch
+
+DEFAULT_IMAGE = "eegarena-runtime:cpu"
+SERVER_LABEL = "org.eegarena.server"
+OWNER_LABEL = "org.eegarena.owner"
+ROLE_LABEL = "org.eegarena.role"
+
+
+class Docker:
+    visible: Sequence[Path] = ()
+
+    def __init__(
+        self, *, image: str | None = None, runtime: str | None = None, server: Server | None = None
+    ) -> None:
+        self._engine = Engine(runtime)
+        self.client = self._engine.client
+        self._name = image or DEFAULT_IMAGE
+        self._own_image: Image | None = None
+        self._gpus = gpus.find(server.gpus if server else None)
+        self._locks = Path("/tmp")
+        self._server = self._owner = ""
+        if server:
+            folder = self._engine.host_path(server.folder)
+            self._server = hash_value(server.database or folder)[:16]
+            # A container's /tmp is its own, so workers in containers meet in the folder that they share.
+            self._locks = server.folder if self._engine.around_us else self._locks
+        self._look_up_runtime()
+
+    @property
+    def runtime(self) -> str:
+        image = self._own_image or self._runtime_image
+        return image.id.removeprefix("sha256:") if image else ""
+
+    @property
+    def gpus(self) -> int:
+        return len(self._gpus)
+
+    @property
+    def labels(self) -> dict[str, str]:
+        # Both are set even if empty, or an image's labels of these names would show through.
+        return {SERVER_LABEL: self._server, OWNER_LABEL: self._owner}
+
+    def ready(self) -> None:
+        self._look_up_runtime()
+        if not (self._own_image or self._runtime_image):
+            raise ArenaError(self._how_to_build())
+
+    def with_image(self, image_id: str, *, own_entry_point: bool) -> Self:
+        """The same sandbox around a contestant's image, which must be on the engine."""
+        other = copy.copy(self)
+        with as_fault():
+            other._own_image = self._image(image_id, None if own_entry_point else "python3")
+        return other
+
+    def labelled(self, owner: str) -> Self:
+        other = copy.copy(self)
+        other._owner = owner
+        return other
+
+    def remove_abandoned(self, is_live: Callable[[str], bool]) -> None:
+        if not self._server:
+            return
+        with as_fault():
+            ours = {"label": f"{SERVER_LABEL}={self._server}"}
+            for container in self._engine.brisk.containers(all=True, filters=ours):
+                owner = container["Labels"].get(OWNER_LABEL)
+                if owner and not is_live(owner):
+                    self._engine.remove(container["Id"])
+
+    def run(self, job: Job) -> int:
+        with as_fault(), ExitStack() as stack:
+            trusted = self._trusted_image()
+            devices = stack.enter_context(gpus.borrowed(self._gpus, job, self._locks))
+            sources = stack.enter_context(self._sources(job))
+            labels = self.labels | {ROLE_LABEL: "keeper"}
+            request = docker_requests.for_keeper(trusted, job.limits, labels, START_SECONDS)
+            keeper = Keeper(self._engine, request, stack)
+            request_for = partial(
+                docker_requests.for_job,
+                job=job,
+                keeper=keeper.id,
+                sources=sources,
+                labels=self.labels | {ROLE_LABEL: "job"},
+                cpus=min(job.limits.cpus, self._engine.cpus),
+                gpus=devices,
+                runtime=self._engine.runtime,
+            )
+            if self._own_image:
+                control = request_for(trusted) | {"Entrypoint": [trusted.python, "-S", "-c", ""]}
+                watch = self._start_own(self._own_image, request_for(self._own_image), control, job, stack)
+            else:
+                watch = stack.enter_context(started(self._engine, request_for(trusted), job, foreign=False))
+            keeper.live_for(job.limits.timeout_s + GRACE_SECONDS)
+            code = docker_run.follow(watch, job)
+            conclude(job, code, keeper.live_for(START_SECONDS), keeper.read_output)
+            return code
+
+    def _start_own(
+        self, image: Image, request: Request, control: Request, job: Job, stack: ExitStack
+    ) -> Watch:
+        if odd := [path for path in image.volumes if not path.startswith("/")]:
+            raise docker_run.unstartable(f"VOLUME {odd[0]!a} must be an absolute path")
+        try:
+            return stack.enter_context(started(self._engine, request, job, foreign=True))
+        except APIError:
+            # The engine words its own troubles and an image's alike. So the image is blamed only if it is
+            # still there, the same request works with our image, and it then fails again.
+            self.client.api.inspect_image(image.id)
+            with started(self._engine, control, job, foreign=False) as watch:
+                docker_run.follow(watch, job)
+        try:
+            return stack.enter_context(started(self._engine, request, job, foreign=True))
+        except APIError as error:
+            said = reason(error).rpartition("unable to start container process: ")[2]
+            raise docker_run.unstartable(_without_host_paths(said, request)) from None
+
+    def _look_up_runtime(self) -> None:
+        """By name each time, so that a rebuilt image is taken up."""
+        try:
+            self._runtime_image: Image | None = self._image(self._name, "python3")
+        except NotFound:
+            self._runtime_image = None
+        except ERRORS as error:
+            raise unreachable(error) from None
+
+    def _image(self, name: str, python: str | None) -> Image:
+        facts = self._engine.brisk.inspect_image(name)
+        volumes = (facts.get("Config") or {}).get("Volumes") or ()
+        return Image(id=facts["Id"], volumes=list(volumes), python=python)
+
+    def _trusted_image(self) -> Image:
+        """A Python that no contestant has touched, for the keeper."""
+        if self._runtime_image:
+            return self._runtime_image
+        if not self._own_image or sys.platform != "linux" or self._engine.around_us:
+            raise breaches.fault(self._how_to_build())
+        folders = {str(path): str(path.resolve()) for path in host_python.folders()}
+        return Image(id=self._engine.empty_image(), volumes=(), python=sys.executable, additions=folders)
+
+    def _how_to_build(self) -> str:
+        kind = "cuda" if "cuda" in self._name else "cpu"
+        return (
+            f"The Docker engine has no image {self._name}, and a run never pulls one. Build it in "
+            f"EEG Arena's source folder: docker build -f docker/{kind}.Dockerfile -t {self._name} ."
+        )
+
+    @contextmanager
+    def _sources(self, job: Job) -> Iterator[dict[str, str]]:
+        """Each path in the container, and the engine's name for what is shown there."""
+        for target, source in job.mounts.items():
+            _check_readable(target, source)
+        mounts = dict(job.mounts)
+        # The engine may not see our installed packages, but it has to see the job's own folders.
+        with tempfile.TemporaryDirectory(prefix="runner-", dir=job.output.parent) as folder:
+            if not self._own_image or self._own_image.python:
+                mounts[runner.MOUNT] = _readable_copy(runner.PACKAGE, Path(folder, "eegarena"))
+            yield {target: self._engine.host_path(source) for target, source in mounts.items()}
+
+
+def _without_host_paths(text: str, request: Request) -> str:
+    for mount in request["HostConfig"]["Mounts"]:
+        text = text.replace(mount["Source"], mount["Target"])
+    return text.removesuffix(": unknown")
+
+
+def _check_readable(target: str, source: Path) -> None:
+    """Inside, a file that cannot be read would look like the submission's fault."""
+    if sys.platform == "linux" and not source.stat().st_mode & stat.S_IROTH:
+        raise breaches.fault(
+            f"The sandbox's user cannot read what is mounted at {target}. Run chmod -R a+rX on it."
+        )
+
+
+def _readable_copy(source: Path, target: Path) -> Path:
+    shutil.copytree(source, target)
+    for path in (target, *target.rglob("*")):
+        path.chmod(0o755 if path.is_dir() else 0o644)
+    return target
