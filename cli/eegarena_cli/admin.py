@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eegarena_cli import output
+from eegarena_cli import admin_backup, output
 from eegarena_cli.server_folder import DirOption, open_arena
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
-app = typer.Typer(help="Manage a server's accounts, releases and runs.", no_args_is_help=True)
+app = typer.Typer(help="Manage a server's accounts, releases, runs and backups.", no_args_is_help=True)
+app.command()(admin_backup.backup)
+app.command()(admin_backup.restore)
 
 Username = Annotated[str, typer.Argument(help="The account's name.")]
 
@@ -74,11 +76,13 @@ def add_release(
     """Register a release. Register training releases too: no sealed one may then share their subjects."""
     with open_arena(folder, create=True) as arena:
         from eegarena._release import Release
-        from eegarena_core import database, releases
+        from eegarena_core import database, release_cache, releases
 
         release = Release(path)
         with output.progress("Checking release files") as progress:
             release.verify(progress=progress)
+        with output.progress("Publishing release files") as progress:
+            release_cache.publish(arena, release, again=True, progress=progress)
         with arena.write() as db:
             known = releases.find(db, name)
             sealed = sealed or (known is not None and known.sealed)
@@ -148,6 +152,27 @@ def runs(
     ]
     header = ["Submission", "Team", "Phase", "Run", "State", "Queued (UTC)", "Score"]
     return output.print_table(header, rows, text_columns=6)
+
+
+@app.command("workers")
+def list_workers(folder: DirOption = None, as_json: output.JsonFlag = False) -> None:
+    """List the workers that were heard from in the last day."""
+    with open_arena(folder) as arena, arena.read() as db:
+        from eegarena_core import database, workers
+
+        found = workers.list_workers(db, now=database.utc_now())
+    if as_json:
+        return _print_list("workers", found)
+    rows = [
+        [
+            *(each.name, ", ".join(each.queues), each.sandbox, f"{each.last_seen:%Y-%m-%d %H:%M:%S}"),
+            (each.problem or each.submission or "idle") if each.alive else "silent",
+            str(each.gpus),
+        ]
+        for each in found
+    ]
+    header = ["Worker", "Queues", "Sandbox", "Last seen (UTC)", "Doing", "GPUs"]
+    return output.print_table(header, rows, text_columns=5)
 
 
 @app.command()

@@ -11,7 +11,9 @@ from eegarena_cli import (
     competition,
     data,
     demo,
+    doctor,
     evaluate,
+    init,
     leaderboard,
     login,
     output,
@@ -32,6 +34,8 @@ for command in (
     demo.demo,
     serve.serve,
     worker.worker,
+    doctor.doctor,
+    init.init,
     pack.pack,
     evaluate.evaluate,
     score.score,
@@ -58,9 +62,12 @@ def run() -> None:
     try:
         app()
     except (ArenaError, OSError) as error:
+        from eegarena_cli.log_lines import without_secrets
+
+        # A command's user is the operator, who may know what an error keeps from visitors.
+        cause = getattr(error, "cause", None)
+        message = without_secrets(f"{error} Cause: {cause}" if cause else str(error))
         if "--json" in sys.argv:
-            output.print_json(
-                {"error": {"kind": str(getattr(error, "kind", "error")), "message": str(error)}}
-            )
-        output.say(f"Error: {error}")
+            output.print_json({"error": {"kind": str(getattr(error, "kind", "error")), "message": message}})
+        output.say(f"Error: {message}")
         sys.exit(1)

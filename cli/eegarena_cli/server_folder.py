@@ -1,6 +1,5 @@
 """What the commands that work on a server's folder share."""
 
-import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -33,6 +32,7 @@ def open_arena(folder: Path | None, *, create: bool = False) -> "Arena":
 
 
 def log_to_stderr() -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
-    for package in ("eegarena_cli", "eegarena_core", "eegarena_worker"):
-        logging.getLogger(package).setLevel(logging.INFO)
+    from eegarena_cli import log_lines
+    from eegarena_core.settings import load_settings
+
+    log_lines.configure(load_settings().log_format, ("eegarena_cli", "eegarena_core", "eegarena_worker"))

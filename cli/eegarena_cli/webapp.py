@@ -7,7 +7,10 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 import eegarena_api
 import eegarena_frontend
+from eegarena_api import monitoring
+from eegarena_cli.request_records import with_records
 from eegarena_core.arena import Arena
+from eegarena_core.request_counts import RequestCounts
 
 MAX_BODY_BYTES = 1 << 20
 
@@ -26,10 +29,12 @@ _HEADERS = {
 
 def create_app(arena: Arena) -> ASGIApp:
     app = FastAPI(openapi_url=None)
+    counts = RequestCounts(arena.settings.dir / "metrics")
+    monitoring.install(app, arena, counts)
     eegarena_api.install(app, arena)
     eegarena_frontend.install(app, arena)
     # Around the application, not among its middleware, so that the reply to a crash has the headers too.
-    return _with_headers(_with_body_limit(app, arena.settings.max_upload_bytes))
+    return with_records(_with_headers(_with_body_limit(app, arena.settings.max_upload_bytes)), counts)
 
 
 def _with_headers(app: ASGIApp) -> ASGIApp:

@@ -48,6 +48,12 @@ def runs_of(db: Session, submission_id: str) -> list[LoggedRun]:
     ]
 
 
+def recorded_keys(db: Session) -> set[str]:
+    """The stored files that records refer to."""
+    keys = {*db.scalars(select(Submission.storage_key)), *db.scalars(select(Run.predictions_key))}
+    return {key for key in keys if key}
+
+
 def _runs() -> Select[Run, Submission]:
     return (
         select(Run, Submission)
