@@ -1,15 +1,16 @@
-"""Uploads: the request's body is the zip, and passes to storage a piece at a time."""
+"""Uploads: the request's body is the archive, and passes to storage a piece at a time."""
 
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request
 from fastapi.concurrency import run_in_threadpool
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
-from eegarena_api.context import Competition, Phase, TheArena, User
+from eegarena_api.context import Body, Competition, Phase, TheArena, User
 from eegarena_core import uploads
 from eegarena_core.database import utc_now
+from eegarena_core.entries import Kind
 from eegarena_core.errors import InvalidError
 from eegarena_core.submissions import SubmissionView
 
@@ -17,10 +18,17 @@ router = APIRouter(prefix="/competitions/{competition}/submissions", tags=["subm
 
 # Each write hops to a thread, so small pieces are gathered first.
 _PIECE_BYTES = 1 << 20
-_ZIP_BODY = {
+_ARCHIVE_BODY = {
     "required": True,
-    "content": {"application/zip": {"schema": {"type": "string", "format": "binary"}}},
+    "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
 }
+
+KindOption = Annotated[Kind | None, Query(description="By default the first bytes decide.")]
+
+
+class Reference(Body):
+    image: str = Field(description="REGISTRY/NAME@sha256:DIGEST")
+    note: str = ""
 
 
 class Destination(BaseModel):
@@ -34,29 +42,41 @@ def check_upload(
     user: User,
     competition: Competition,
     phase: Phase = None,
-    size: Annotated[int | None, Query(ge=0, description="The zip's size in bytes.")] = None,
+    size: Annotated[int | None, Query(ge=0, description="The archive's size in bytes.")] = None,
+    kind: KindOption = None,
 ) -> Destination:
     """Get the refusal that an upload would get for its phase, size or quota, without sending it."""
-    slug, name = uploads.check(arena, user, competition, phase, size=size, now=utc_now())
+    slug, name = uploads.check(arena, user, competition, phase, size=size, kind=kind, now=utc_now())
     return Destination(competition=slug, phase=name)
 
 
-@router.post("", status_code=201, openapi_extra={"requestBody": _ZIP_BODY})
+@router.post("/reference", status_code=201)
+def submit_reference(
+    arena: TheArena, user: User, competition: Competition, body: Reference, phase: Phase = None
+) -> SubmissionView:
+    """Queue an image from a registry that the competition allows."""
+    return uploads.submit_reference(
+        arena, user, competition, phase, image=body.image, note=body.note, now=utc_now()
+    )
+
+
+@router.post("", status_code=201, openapi_extra={"requestBody": _ARCHIVE_BODY})
 async def upload_submission(
     request: Request,
     arena: TheArena,
     user: User,
     competition: Competition,
     phase: Phase = None,
+    kind: KindOption = None,
     filename: str = "",
     note: Annotated[str, Query(max_length=uploads.LONGEST_NOTE)] = "",
     content_length: Annotated[int | None, Header(include_in_schema=False)] = None,
 ) -> SubmissionView:
-    """Queue a zip. The token, phase, size and quota are checked before the body is read."""
+    """Queue a zip or a saved image. The token, phase, size and quota are checked before it is read."""
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise InvalidError("Send the zip itself as the body, not in a form: curl -X POST -T entry.zip URL")
     upload = await run_in_threadpool(
-        uploads.Upload, arena, user, competition, phase, size=content_length, now=utc_now()
+        uploads.Upload, arena, user, competition, phase, size=content_length, kind=kind, now=utc_now()
     )
     try:
         await _receive(request, upload)
@@ -76,5 +96,5 @@ async def _receive(request: Request, upload: uploads.Upload) -> None:
                 await run_in_threadpool(upload.write, b"".join(pieces))
                 pieces, size = [], 0
     except ClientDisconnect:
-        raise InvalidError("The connection broke before the whole zip arrived. Upload it again.") from None
+        raise InvalidError("The connection broke before the whole file arrived. Upload it again.") from None
     await run_in_threadpool(upload.write, b"".join(pieces))

@@ -1,5 +1,8 @@
 """eegarena evaluate: the worker's pipeline, at home."""
 
+import os
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,37 +12,98 @@ from eegarena_cli import output
 
 if TYPE_CHECKING:
     from eegarena import Evaluation, Release
+    from eegarena._requirements import Installer
+    from eegarena._sandbox import Sandbox
 
 
 def evaluate(
-    submission: Annotated[Path, typer.Argument(help="A zip or a folder with submission.py.")],
     release: Annotated[Path, typer.Option(help="A prepared release.")],
-    sandbox: Annotated[str, typer.Option(help="auto, bubblewrap, or none for code that you trust.")] = "auto",
+    submission: Annotated[
+        Path | None, typer.Argument(help="A zip or a folder with submission.py. Without one, --image is it.")
+    ] = None,
+    sandbox: Annotated[
+        str, typer.Option(help="auto, bubblewrap, docker, or none for code that you trust.")
+    ] = "auto",
+    image: Annotated[
+        str | None,
+        typer.Option(help="A local image, a `docker save` archive, or REGISTRY/NAME@sha256:DIGEST."),
+    ] = None,
     memory: Annotated[int | None, typer.Option(metavar="MB", help="Memory for each task.")] = None,
     timeout: Annotated[float | None, typer.Option(metavar="S", help="Seconds for each task.")] = None,
+    gpus: Annotated[int, typer.Option(help="GPUs for each task. They need Docker.")] = 0,
+    package_index: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL", envvar="EEGARENA_PACKAGE_INDEX", help="Install requirements.txt from it."
+        ),
+    ] = None,
+    wheel_folder: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", envvar="EEGARENA_WHEEL_FOLDER", help="Install requirements.txt from it."),
+    ] = None,
     as_json: output.JsonFlag = False,
 ) -> None:
     """Run a submission on a release and score it, as the server would."""
     import eegarena
-    from eegarena_worker.sandboxes import open_sandbox
 
-    asked: dict[str, Any] = {"memory_mb": memory, "timeout_s": timeout}
+    asked: dict[str, Any] = {"memory_mb": memory, "timeout_s": timeout, "gpus": gpus}
     limits = eegarena.Limits(**{name: value for name, value in asked.items() if value is not None})
-    if not submission.exists():
+    if submission is None and not image:
+        raise eegarena.ArenaError("Name a zip or a folder with submission.py, or give --image.")
+    if submission is not None and not submission.exists():
         raise eegarena.ArenaError(f"{submission} does not exist. Name a zip, or a folder with submission.py.")
     if sandbox == "none" and memory is not None:
         output.say("Without a sandbox, --memory is not enforced.")
-    opened = eegarena.Release(release)
-    result = eegarena.evaluate(
-        submission, opened, open_sandbox(sandbox), limits=limits, log=lambda text: output.say(text, end="")
-    )
+    opened, installer = eegarena.Release(release), _installer(package_index, wheel_folder)
+    try:
+        with _sandbox(sandbox, image, gpus, is_submission=submission is None) as place:
+            if gpus > place.gpus:
+                raise eegarena.ArenaError(f"--gpus is {gpus}, but nvidia-smi lists {place.gpus}. Lower it.")
+            log = partial(output.say, end="")
+            result = eegarena.evaluate(submission, opened, place, limits=limits, installer=installer, log=log)
+    except eegarena.RunFailure as failure:
+        result = eegarena.Evaluation(error=failure, simulated=opened.simulated)
     if as_json:
         output.print_json(result.to_json())
     elif not result.error:
         _print_scores(result, opened)
     if result.error:
         output.say(str(result.error))
+        if result.error.kind is eegarena.FailureKind.MISSING_PACKAGE and submission and not installer:
+            output.say(
+                "If the competition installs requirements.txt, give --package-index or --wheel-folder."
+            )
         raise typer.Exit(1)
+
+
+def _sandbox(
+    name: str, image: str | None, gpus: int, *, is_submission: bool
+) -> AbstractContextManager["Sandbox"]:
+    from eegarena._errors import ArenaError
+    from eegarena_worker.sandboxes import open_sandbox
+
+    if (image or gpus) and name not in ("auto", "docker"):
+        raise ArenaError(f"{'--image' if image else '--gpus'} needs --sandbox docker, not {name}.")
+    if image:
+        from eegarena_cli.evaluate_images import image_sandbox
+
+        return image_sandbox(image, _cache(), is_submission=is_submission)
+    return nullcontext(open_sandbox("docker" if gpus else name, image=os.environ.get("EEGARENA_IMAGE")))
+
+
+def _installer(index: str | None, folder: Path | None) -> "Installer | None":
+    if index is None and folder is None:
+        return None
+    from eegarena_worker.sandboxes.packages import PackageCache
+    from eegarena_worker.sandboxes.packages_index import Sources
+
+    return PackageCache(_cache() / "packages", Sources(index=index, folder=folder and folder.absolute()))
+
+
+def _cache() -> Path:
+    import platformdirs
+
+    return platformdirs.user_cache_path("eegarena")
 
 
 def _print_scores(result: "Evaluation", release: "Release") -> None:

@@ -1,10 +1,9 @@
 """eegarena submit, status, logs and cancel."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
-from functools import cache
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,7 +17,11 @@ if TYPE_CHECKING:
 
 
 def submit(
-    path: Annotated[Path, typer.Argument(help="The zip, or the folder that holds submission.py.")],
+    path: Annotated[Path | None, typer.Argument(help="A zip, or a folder with submission.py.")] = None,
+    image: Annotated[
+        str | None,
+        typer.Option(help="A `docker save` archive, a local image, or REGISTRY/NAME@sha256:DIGEST."),
+    ] = None,
     competition: CompetitionOption = None,
     phase: PhaseOption = None,
     note: Annotated[str, typer.Option(help="A line to know it by later.")] = "",
@@ -28,24 +31,17 @@ def submit(
 ) -> None:
     """Upload a submission, and follow it to its score."""
     from eegarena import Client
-    from eegarena._sending import checked_zip
 
+    if (path is None) == (not image):
+        raise ArenaError("Give a zip or a folder, or else --image, but not both.")
     with Client(url) as client:
-        if path.is_dir():
-            # Packing can take minutes, so a missing login is found out first.
-            client.me()
-        with ExitStack() as stack:
-            with output.progress("Packing bytes") if path.is_dir() else nullcontext() as progress:
-                archive = stack.enter_context(checked_zip(path, progress))
-            with _bar_once_begun("Uploading bytes") as progress:
-                submission = client.submit(
-                    archive,
-                    competition=competition,
-                    phase=phase,
-                    note=note,
-                    progress=progress,
-                    on_outage=output.say,
-                )
+        with closing(_Steps()) as steps:
+            options: dict[str, Any] = {"competition": competition, "phase": phase, "note": note}
+            options |= {"progress": steps.advance, "on_outage": output.say}
+            if path is None:
+                submission = client.submit_image(str(image), on_step=steps.begin, **options)
+            else:
+                submission = _submit_code(client, path, steps, options)
         output.say(f"Submitted {submission['id']} to {submission['competition']}, {submission['phase']}.")
         if wait:
             submission = _follow(client, submission["id"], lambda text: output.say(text, end=""))
@@ -118,12 +114,36 @@ def cancel(
         _report(client, cancelled, as_json)
 
 
-@contextmanager
-def _bar_once_begun(description: str) -> Iterator[Callable[[int, int], None]]:
-    """A refusal that comes before the first byte leaves no empty bar above it."""
-    with ExitStack() as stack:
-        bar = cache(lambda: stack.enter_context(output.progress(description)))
-        yield lambda done, total: bar()(done, total)
+class _Steps:
+    """A bar for each step, from its first byte: a refusal before that leaves no empty bar above it."""
+
+    def __init__(self) -> None:
+        self._stack, self._step = ExitStack(), ""
+        self._bar: Callable[[int, int], None] | None = None
+
+    def begin(self, step: str) -> None:
+        self.close()
+        self._step, self._bar = step, None
+
+    def advance(self, done: int, total: int) -> None:
+        if self._bar is None:
+            self._bar = self._stack.enter_context(output.progress(f"{self._step.capitalize()} bytes"))
+        self._bar(done, total)
+
+    def close(self) -> None:
+        self._stack.close()
+
+
+def _submit_code(client: "Client", path: Path, steps: _Steps, options: dict[str, Any]) -> "Submission":
+    from eegarena._sending import checked_zip
+
+    if path.is_dir():
+        # Packing can take minutes, so a missing login is found out first.
+        client.me()
+    steps.begin("packing")
+    with checked_zip(path, steps.advance) as archive:
+        steps.begin("uploading")
+        return client.submit(archive, **options)
 
 
 def _follow(client: "Client", submission_id: str, on_log: Callable[[str], None]) -> "Submission":

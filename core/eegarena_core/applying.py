@@ -1,6 +1,7 @@
 """Make the server's records agree with a competition file."""
 
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
@@ -11,14 +12,13 @@ from sqlalchemy.orm import Session
 
 from eegarena._release import Release
 from eegarena._trial_release import write_trial_release
-from eegarena_core import competitions, names, releases
+from eegarena_core import competitions, names, release_cache, releases
 from eegarena_core.arena import Arena
 from eegarena_core.competition_file import CompetitionFile, PhaseFile
 from eegarena_core.competitions import Competition, CompetitionView, MetricView, Phase, TaskView
 from eegarena_core.database import add_unique
 from eegarena_core.entries import Submission
 from eegarena_core.errors import ConflictError, InvalidError, NotFoundError
-from eegarena_core.queue import DEFAULT_QUEUE
 from eegarena_core.releases import RegisteredRelease, ReleaseView
 from eegarena_core.views import View
 from eegarena_scoring import TaskWeights
@@ -53,11 +53,14 @@ def apply(
     arena: Arena, file: CompetitionFile, folder: Path, *, now: datetime, progress: Progress = None
 ) -> Applied:
     """Create or update a competition, wholly or not at all. Release folders are relative to `folder`."""
-    written = {name for phase in file.phases for name in (phase.release, phase.trial_release) if name}
-    # Hashing and copying are slow, so they come before the transaction.
-    sources = {name: _resolve(arena, name, folder, progress) for name in sorted(written)}
-    trials = {phase.name: _trial(arena, file, phase, sources) for phase in file.phases if phase.sealed}
-    with arena.write() as db:
+    with ExitStack() as stack:
+        # Hashing and copying are slow, so they come before the transaction.
+        written = {name for phase in file.phases for name in (phase.release, phase.trial_release) if name}
+        sources = {name: _resolve(arena, name, folder, stack, progress) for name in sorted(written)}
+        trials = {phase.name: _trial(arena, file, phase, sources) for phase in file.phases if phase.sealed}
+        for source in (*sources.values(), *trials.values()):
+            release_cache.publish(arena, source.release, progress=progress)
+        db = stack.enter_context(arena.write())
         changes: list[str] = []
         competition = _update_competition(db, file, now, changes)
         wanted = {
@@ -71,19 +74,22 @@ def apply(
         return Applied(competition=competitions.get(db, file.slug, now=now), changes=changes)
 
 
-def _resolve(arena: Arena, written: str, folder: Path, progress: Progress) -> _Source:
+def _resolve(arena: Arena, written: str, folder: Path, stack: ExitStack, progress: Progress) -> _Source:
     path = folder / Path(written).expanduser()
     with arena.read() as db:
         named = releases.find(db, written)
-        if named is not None and not (path / "release.json").exists():
-            return _Source(named.name, releases.open_release(ReleaseView.model_validate(named)))
-        if not path.exists():
-            raise NotFoundError(
-                f"The release {written} is neither registered nor a folder at {path}. Prepare it there, "
-                f"or register it with: eegarena admin add-release {written} FOLDER"
-            )
-        release = Release(path)
-        known = releases.with_hash(db, release.hash)
+        view = named and ReleaseView.model_validate(named)
+    if view is not None and not (path / "release.json").exists():
+        return _Source(view.name, stack.enter_context(release_cache.reachable(arena, view)))
+    if not path.exists():
+        raise NotFoundError(
+            f"The release {written} is neither registered nor a folder at {path}. Prepare it there, "
+            f"or register it with: eegarena admin add-release {written} FOLDER"
+        )
+    release = Release(path)
+    with arena.read() as db:
+        row = releases.with_hash(db, release.hash)
+        known = row and ReleaseView.model_validate(row)
     release.verify(quick=known is not None and known.path == str(release.path), progress=progress)
     return _Source(known.name if known else release.path.name, release)
 
@@ -99,7 +105,7 @@ def _trial(arena: Arena, file: CompetitionFile, phase: PhaseFile, sources: Mappi
         )
     latest = ([other for other in public if other.start < phase.start] or public)[-1]
     source = sources[latest.release]
-    out = arena.settings.dir / "trials" / source.release.hash[:16]
+    out = arena.trials / source.release.hash[:16]
     out.parent.mkdir(exist_ok=True)
     release = Release(out) if out.exists() else write_trial_release(source.release, out)
     return _Source(f"{source.name}-trial", release)
@@ -107,6 +113,7 @@ def _trial(arena: Arena, file: CompetitionFile, phase: PhaseFile, sources: Mappi
 
 def _update_competition(db: Session, file: CompetitionFile, now: datetime, changes: list[str]) -> Competition:
     values = file.model_dump(include={"name", "description", "preset", "timezone"})
+    values["environments"] = file.environments.view().model_dump()
     competition = competitions.lookup(db, file.slug)
     if competition is None:
         competition = Competition(slug=file.slug, created_at=now, phases=[], **values)
@@ -168,7 +175,7 @@ def _phase_values(
         "ends_at": phase.end,
         "release_id": _register(db, main, sealed=phase.sealed, now=now).id,
         "trial_release_id": trial and _register(db, trial, sealed=False, now=now).id,
-        "queue": DEFAULT_QUEUE,
+        "queue": phase.queue_name,
         "limits": asdict(phase.resources.limits()),
         "tasks": [task.model_dump() for task in tasks],
     }

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, AwareDatetime, Field, ValidationInfo, field
 
 from eegarena._sandbox import Limits
 from eegarena._text import FileError, choices, decode, plain_name, quoted, read_text, size_text
+from eegarena_core.environments import EnvironmentsFile
 from eegarena_core.file_sections import Mistake, Number, Section, Whole, read_sections
 from eegarena_core.written_times import read_time, read_zone
 from eegarena_scoring import PRESETS, TASKS, TaskWeights
@@ -42,6 +43,7 @@ class ResourcesFile(Section):
     memory_mb: Count | None = None
     timeout_s: Annotated[Number, Field(gt=0, le=1_000_000_000)] | None = None
     cpus: Count | None = None
+    gpus: Annotated[Whole, Field(ge=0, le=64)] | None = None
     processes: Count | None = None
     scratch_mb: Count | None = None
     output_mb: Count | None = None
@@ -63,6 +65,18 @@ class PhaseFile(Section):
     scores: Literal["live", "after_deadline"] = "live"
     timing_step: Count = 10
     resources: ResourcesFile = ResourcesFile()
+    queue: str | None = None
+
+    @property
+    def queue_name(self) -> str:
+        return self.queue or ("gpu" if self.resources.gpus else "default")
+
+    @field_validator("queue")
+    @classmethod
+    def _plain_queue(cls, queue: str) -> str:
+        if not re.fullmatch("[a-z0-9][a-z0-9_-]{0,39}", queue.lower()):
+            raise ValueError(f"{quoted(queue)} must be up to 40 letters a-z, digits, hyphens or underscores.")
+        return queue.lower()
 
     @field_validator("daily_limit", "total_limit", mode="before")
     @classmethod
@@ -81,6 +95,12 @@ class PhaseFile(Section):
         if self.end and self.end <= self.start:
             raise Mistake(
                 f"{_shown(self.end)} is not after the start, {_shown(self.start)}. Move one.", "end"
+            )
+        if self.resources.gpus and not self.queue_name.startswith("gpu"):
+            raise Mistake(
+                "only the workers of a queue whose name starts with 'gpu' are sure to have a GPU. "
+                f"Write 'queue: gpu-{self.queue}', or remove it.",
+                "queue",
             )
         if self.trial_release and not self.sealed:
             raise Mistake(
@@ -107,6 +127,7 @@ class CompetitionFile(Section):
     preset: str = "eeg-benchmark"
     timezone: str = "UTC"
     tasks: dict[str, TaskFile] | None = None
+    environments: EnvironmentsFile = EnvironmentsFile()
     phases: tuple[PhaseFile, ...]
 
     def weights(self) -> dict[str, TaskWeights]:

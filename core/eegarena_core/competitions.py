@@ -8,6 +8,7 @@ from sqlalchemy.orm import Mapped, Session, mapped_column, relationship, selecti
 
 from eegarena_core import names
 from eegarena_core.database import Table
+from eegarena_core.environments import EnvironmentsView
 from eegarena_core.errors import InvalidError, NotFoundError, PhaseClosedError
 from eegarena_core.releases import RegisteredRelease
 from eegarena_core.views import View
@@ -24,11 +25,17 @@ class Competition(Table):
     description: Mapped[str]
     preset: Mapped[str]
     timezone: Mapped[str]
+    # EnvironmentsView's fields.
+    environments: Mapped[dict[str, Any]] = mapped_column(server_default="{}")
     created_at: Mapped[datetime]
 
     phases: Mapped[list["Phase"]] = relationship(
         lazy="raise", order_by="(Phase.starts_at, Phase.id)", cascade="all, delete-orphan"
     )
+
+    @property
+    def allowed(self) -> EnvironmentsView:
+        return EnvironmentsView.model_validate(self.environments)
 
 
 class Phase(Table):
@@ -91,6 +98,7 @@ class PhaseView(View):
     simulated: bool
     daily_limit: int | None
     total_limit: int | None
+    queue: str
     limits: dict[str, int | float]
     tasks: list[TaskView]
 
@@ -100,6 +108,7 @@ class CompetitionView(View):
     name: str
     description: str
     timezone: str
+    environments: EnvironmentsView
     current_phase: str
     phases: list[PhaseView]
 
@@ -175,6 +184,7 @@ def phase_view(phase: Phase, now: datetime) -> PhaseView:
         simulated=phase.release.simulated,
         daily_limit=phase.daily_limit,
         total_limit=phase.total_limit,
+        queue=phase.queue,
         limits=phase.limits,
         tasks=[TaskView.model_validate(task) for task in phase.tasks],
     )
@@ -193,6 +203,7 @@ def _view(competition: Competition, now: datetime) -> CompetitionView:
         name=competition.name,
         description=competition.description,
         timezone=competition.timezone,
+        environments=competition.allowed,
         current_phase=find_phase(competition, None, now).name,
         phases=[phase_view(phase, now) for phase in competition.phases],
     )

@@ -12,6 +12,7 @@ from eegarena_core.competitions import Phase
 from eegarena_core.database import Table
 from eegarena_core.teams import Team
 
+Kind = Literal["zip", "image"]
 Status = Literal["queued", "running", "scored", "failed"]
 # An unsealed phase has one public run. A sealed one has a trial on public data, then the hidden run.
 Stage = Literal["public", "trial", "hidden"]
@@ -30,6 +31,9 @@ class Submission(Table):
     phase_id: Mapped[int] = mapped_column(ForeignKey("phases.id"))
     team_id: Mapped[int] = mapped_column(ForeignKey("teams.id"))
     user_id: Mapped[int] = mapped_column(ForeignKey("users.id"))
+    kind: Mapped[Kind] = mapped_column(Text, server_default="zip")
+    # An uploaded image's id, or REGISTRY/NAME@DIGEST. The latter is also all that its stored file holds.
+    image: Mapped[str | None]
     filename: Mapped[str]
     note: Mapped[str]
     storage_key: Mapped[str]

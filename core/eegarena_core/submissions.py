@@ -9,7 +9,8 @@ from eegarena._errors import FailureKind
 from eegarena_core import competitions, entries, logs, names, scheduling
 from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Competition, Phase
-from eegarena_core.entries import IN_FLIGHT, Run, Stage, Status, Submission
+from eegarena_core.entries import IN_FLIGHT, Kind, Run, Stage, Status, Submission
+from eegarena_core.environments import EnvironmentsView
 from eegarena_core.errors import ConflictError, InvalidError, NotFoundError
 from eegarena_core.teams import Membership
 from eegarena_core.views import View
@@ -39,6 +40,8 @@ class SubmissionView(View):
     phase: str
     team: str
     submitted_by: str
+    kind: Kind
+    image: str | None
     filename: str
     note: str
     size: int
@@ -66,6 +69,20 @@ class LogView(View):
     text: str
     next_offset: int
     complete: bool
+
+
+class Brought(View):
+    """For a worker: a submission's image, if it is one, and what its competition allows."""
+
+    image: str | None
+    sha256: str
+    allowed: EnvironmentsView
+
+
+def brought(db: Session, submission_id: str) -> Brought:
+    query = select(Submission, Competition).join(Submission.phase).join(Competition)
+    submission, competition = db.execute(query.where(Submission.public_id == submission_id)).one()
+    return Brought(image=submission.image, sha256=submission.sha256, allowed=competition.allowed)
 
 
 def get(db: Session, user: UserView, submission_id: str, *, now: datetime) -> SubmissionView:
@@ -149,6 +166,8 @@ def _view(db: Session, submission: Submission, now: datetime) -> SubmissionView:
         phase=phase.name,
         team=submission.team.name,
         submitted_by=submission.user.username,
+        kind=submission.kind,
+        image=submission.image,
         filename=submission.filename,
         note=submission.note,
         size=submission.size,

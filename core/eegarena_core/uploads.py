@@ -9,12 +9,16 @@ from datetime import datetime
 from typing import Self
 
 from eegarena._archives import inspect_archive
-from eegarena._errors import RunFailure
+from eegarena._errors import ArenaError, RunFailure
+from eegarena._image_archives import ImageLimits, inspect_image, looks_like_image
+from eegarena._image_references import read_reference, require_registry
+from eegarena._tar_format import BLOCK
 from eegarena_core import competitions, names, quotas, runs, submissions, teams
 from eegarena_core.accounts import UserView
 from eegarena_core.arena import Arena
-from eegarena_core.entries import Submission
-from eegarena_core.errors import ArchiveError, InvalidError, TooLargeError, UnavailableError
+from eegarena_core.entries import Kind, Submission
+from eegarena_core.environments import EnvironmentsView
+from eegarena_core.errors import ArchiveError, InvalidError, NotAllowedError, TooLargeError, UnavailableError
 from eegarena_core.submissions import SubmissionView
 
 LONGEST_NOTE = 500
@@ -29,20 +33,47 @@ def check(
     phase: str | None = None,
     *,
     size: int | None = None,
+    kind: Kind | None = None,
     now: datetime,
 ) -> tuple[str, str]:
     """Refuse what would be refused after the upload. Returns the competition's slug and the phase's name."""
     with arena.read() as db:
         found = competitions.find(db, competition)
         chosen = competitions.open_phase(found, phase, now)
-        _require_size(arena, size or 0)
+        if kind == "image" and not found.allowed.images:
+            raise NotAllowedError(f"{found.name} takes no images. Submit a zip with submission.py.")
+        _require_size(arena, size or 0, kind or _roomiest(arena, found.allowed))
         team = teams.team_of(db, user, found.id)
         quotas.require_room(db, found, chosen, team, in_flight=arena.settings.max_in_flight, now=now)
         return found.slug, chosen.name
 
 
+def submit_reference(
+    arena: Arena,
+    user: UserView,
+    competition: str | None,
+    phase: str | None = None,
+    *,
+    image: str,
+    note: str = "",
+    now: datetime,
+) -> SubmissionView:
+    """Queue an image that a worker will pull."""
+    with Upload(arena, user, competition, phase, kind="image", now=now) as upload:
+        try:
+            reference = read_reference(image)
+            require_registry(reference, upload.allowed.registries)
+        except ArenaError as error:
+            raise InvalidError(str(error), field="image") from None
+        upload.write(reference.encode())
+        return upload._accept("txt", reference, reference[:-52], _checked_note(note), now)
+
+
 class Upload:
-    """A context manager that checks first, then takes chunks. Left without `finish`, it leaves nothing."""
+    """A context manager that checks first, then takes chunks. Left without `finish`, it leaves nothing.
+
+    Where no `kind` is given and the competition takes images, the first bytes decide.
+    """
 
     def __init__(
         self,
@@ -52,9 +83,14 @@ class Upload:
         phase: str | None = None,
         *,
         size: int | None = None,
+        kind: Kind | None = None,
         now: datetime,
     ) -> None:
-        self._competition, self._phase = check(arena, user, competition, phase, size=size, now=now)
+        self._competition, self._phase = check(arena, user, competition, phase, size=size, kind=kind, now=now)
+        with arena.read() as db:
+            self.allowed = competitions.find(db, self._competition).allowed
+        self._declared = kind if self.allowed.images else "zip"
+        self._head = b""
         self._arena, self._user, self._announced = arena, user, size
         self._id = secrets.token_hex(12)
         self._path = arena.incoming / f"{self._id}.zip"
@@ -63,33 +99,51 @@ class Upload:
         with _storing():
             self._file = self._path.open("xb")
 
+    @property
+    def _kind(self) -> Kind:
+        return self._declared or ("image" if looks_like_image(self._head) else "zip")
+
     def write(self, chunk: bytes) -> None:
+        self._head += chunk[: BLOCK - len(self._head)]
         self._size += len(chunk)
-        _require_size(self._arena, self._size)
+        _require_size(self._arena, self._size, self._kind)
         self._hash.update(chunk)
         with _storing():
             self._file.write(chunk)
 
     def finish(self, *, filename: str = "", note: str = "", now: datetime) -> SubmissionView:
         """Accept it as of `now`, when its last byte came: an open connection holds no deadline back."""
-        note = names.one_line(note, field="note", label="A note", longest=LONGEST_NOTE, required=False)
+        note, extension = _checked_note(note), "zip" if self._kind == "zip" else "tar"
+        filename = _tidy(filename) or f"submission.{extension}"
         if self._announced not in (None, self._size):
             raise InvalidError(f"{self._size:,} of {self._announced:,} bytes arrived. Upload it again.")
         with _storing():
-            self._file.close()
+            self._file.flush()
         try:
-            inspect_archive(self._path, limits=self._arena.settings.archive_limits)
+            image = self._inspect()
         except RunFailure as failure:
-            message = failure.message.replace(str(self._path), self._path.name)
-            raise ArchiveError(
-                failure.kind.value, message.replace(self._path.name, _tidy(filename))
-            ) from None
-        key = f"submissions/{self._id}.zip"
-        with _storing():
-            self._arena.storage.put(key, self._path)
-        return self._record(key, _tidy(filename), note, now)
+            message = failure.message.replace(str(self._path), filename)
+            if not self.allowed.images and looks_like_image(self._head):
+                message += " This competition takes no images."
+            raise ArchiveError(failure.kind.value, message) from None
+        return self._accept(extension, image, filename, note, now)
 
-    def _record(self, key: str, filename: str, note: str, now: datetime) -> SubmissionView:
+    def _inspect(self) -> str | None:
+        """Refuse what cannot run. Returns an image's id."""
+        settings = self._arena.settings
+        if self._kind == "image":
+            limits = ImageLimits(settings.max_image_bytes)
+            return inspect_image(self._path, limits, architecture=self.allowed.architecture).id
+        inspect_archive(self._path, settings.archive_limits, requirements=self.allowed.requirements)
+        return None
+
+    def _accept(
+        self, extension: str, image: str | None, filename: str, note: str, now: datetime
+    ) -> SubmissionView:
+        key = f"submissions/{self._id}.{extension}"
+        with _storing():
+            self._file.close()
+            self._arena.storage.put(key, self._path)
         with self._arena.write() as db:
             try:
                 found = competitions.find(db, self._competition)
@@ -99,13 +153,16 @@ class Upload:
                 quotas.require_room(db, found, phase, team, in_flight=in_flight, now=now)
             except Exception:
                 # Not around the commit: one that fails may still have happened, and then needs its file.
-                self._arena.storage.delete(key)
+                with suppress(UnavailableError):
+                    self._arena.storage.delete(key)
                 raise
             submission = Submission(
                 public_id=self._id,
                 phase_id=phase.id,
                 team_id=team.id,
                 user_id=self._user.id,
+                kind=self._kind,
+                image=image,
                 filename=filename,
                 note=note,
                 storage_key=key,
@@ -132,8 +189,17 @@ class Upload:
         self.close()
 
 
-def _require_size(arena: Arena, size: int) -> None:
-    limit = arena.settings.max_upload_bytes
+def _checked_note(note: str) -> str:
+    return names.one_line(note, field="note", label="A note", longest=LONGEST_NOTE, required=False)
+
+
+def _roomiest(arena: Arena, allowed: EnvironmentsView) -> Kind:
+    is_larger = arena.settings.max_image_bytes > arena.settings.max_upload_bytes
+    return "image" if allowed.images and is_larger else "zip"
+
+
+def _require_size(arena: Arena, size: int, kind: Kind) -> None:
+    limit = arena.settings.max_upload_bytes if kind == "zip" else arena.settings.max_image_bytes
     if size > limit:
         raise TooLargeError(
             f"An upload can have {limit:,} bytes, and this has more. Leave out data and unused checkpoints.",
@@ -144,7 +210,7 @@ def _require_size(arena: Arena, size: int) -> None:
 def _tidy(filename: str) -> str:
     """The name is only ever shown, so a strange one is mended rather than refused."""
     last = filename.replace("\\", "/").rpartition("/")[2][-200:]
-    return "".join(char for char in last if char.isprintable()).strip() or "submission.zip"
+    return "".join(char for char in last if char.isprintable()).strip()
 
 
 @contextmanager

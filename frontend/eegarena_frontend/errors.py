@@ -1,5 +1,6 @@
 """A refusal or a fault as a page, or as a message for one of our scripts."""
 
+from contextlib import suppress
 from urllib.parse import urlencode
 
 from fastapi import FastAPI, Request
@@ -27,7 +28,8 @@ def _refusal(request: Request, error: Exception) -> Response:
     visit = Visit(request)
     if isinstance(error, errors.NotSignedInError) and not visit.from_script:
         return visit.redirect(f"/login?{urlencode({'next': visit.address})}")
-    visit.identify()
+    with suppress(errors.UnavailableError):
+        visit.identify()
     response = _answer(visit, *_explain(error))
     if isinstance(error, HTTPException):
         response.headers.update(error.headers or {})

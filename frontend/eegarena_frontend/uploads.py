@@ -32,10 +32,16 @@ async def upload(visit: Visiting, slug: str) -> Response:
 
 async def _receive(visit: Visit, slug: str) -> SubmissionView:
     user, form = visit.user, visit.form
-    if form.file is None or not form.filename:
-        raise InvalidError("Choose a zip file to upload.")
     # The form names its phase, so that a page left open never spends the next phase's quota.
     phase = form["phase"] or None
+    if "image" in form.fields:
+        return await run_in_threadpool(
+            lambda: uploads.submit_reference(
+                visit.arena, user, slug, phase, image=form["image"], note=form["note"], now=visit.now
+            )
+        )
+    if form.file is None or not form.filename:
+        raise InvalidError("Choose a zip file to upload.")
     with await run_in_threadpool(uploads.Upload, visit.arena, user, slug, phase, now=visit.now) as incoming:
         async for chunk in form.file:
             await run_in_threadpool(incoming.write, chunk)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from eegarena._requirements import find_file, read_requirements
 from eegarena._submission_paths import Parts, find_root, is_litter, safe_parts
 from eegarena._text import quoted, size_text
 from eegarena._zip_format import REPACK, Entry, ZipReader, bad_archive
@@ -53,9 +54,13 @@ class _Plan:
     summary: ArchiveSummary
 
 
-def inspect_archive(archive: Path, limits: ArchiveLimits = DEFAULT_LIMITS) -> ArchiveSummary:
+def inspect_archive(
+    archive: Path, limits: ArchiveLimits = DEFAULT_LIMITS, *, requirements: bool = False
+) -> ArchiveSummary:
     """Make every check that needs no unpacking. Only `unpack` finds damage inside a file."""
     with _planned(archive, limits) as plan:
+        if requirements and (name := find_file(parts[0] for parts in plan.files if len(parts) == 1)):
+            read_requirements(plan.reader.content(plan.files[(name,)]))
         return plan.summary
 
 

@@ -79,13 +79,61 @@ class Client:
         patience: float = _PATIENCE_SECONDS,
     ) -> Submission:
         """Check and upload a zip or a folder, and return once it is queued. `progress` counts bytes sent."""
-        from eegarena._sending import checked_zip, send_zip
+        from eegarena._sending import checked_zip, send_archive
 
         with checked_zip(Path(path)) as archive:
-            return send_zip(
+            return send_archive(
                 self._api,
                 archive,
                 self._slug(competition),
+                kind="zip",
+                phase=phase,
+                note=note,
+                progress=progress,
+                patience=patience,
+                on_outage=on_outage,
+            )
+
+    def submit_image(
+        self,
+        image: str | os.PathLike[str],
+        *,
+        competition: str | None = None,
+        phase: str | None = None,
+        note: str = "",
+        progress: Callable[[int, int], None] | None = None,
+        on_step: Callable[[str], None] = lambda step: None,
+        on_outage: Callable[[str], None] | None = None,
+        patience: float = _PATIENCE_SECONDS,
+    ) -> Submission:
+        """Submit a `docker save` archive, a local image by name, or REGISTRY/NAME@sha256:DIGEST.
+
+        `on_step` hears of `saving`, `checking` and `uploading`, and `progress` counts each one's bytes.
+        """
+        from eegarena._image_archives import ImageLimits, inspect_image
+        from eegarena._image_sending import image_archive, is_reference
+        from eegarena._sending import send_archive
+
+        name, slug = os.fspath(image), self._slug(competition)
+        route = ("competitions", slug, "submissions")
+        if is_reference(name):
+            body = {"image": name, "note": note}
+            reply = self._api.send("POST", *route, "reference", query={"phase": phase}, json=body)
+            return cast(Submission, reply)
+        # Saving can take minutes, so a refusal is asked for first.
+        self._api.get(*route, "check", phase=phase, kind="image")
+        architecture = self._api.get("competitions", slug)["environments"]["architecture"]
+        on_step("saving")
+        with image_archive(name, progress) as archive:
+            on_step("checking")
+            # Size is for the server to judge.
+            inspect_image(archive, ImageLimits(2**60), architecture=architecture, progress=progress)
+            on_step("uploading")
+            return send_archive(
+                self._api,
+                archive,
+                slug,
+                kind="image",
                 phase=phase,
                 note=note,
                 progress=progress,

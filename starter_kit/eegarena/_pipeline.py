@@ -2,13 +2,14 @@
 
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from packaging.requirements import Requirement
 
 from eegarena._archives import ArchiveLimits, unpack
 from eegarena._errors import ArenaError, FailureKind, RunFailure
@@ -18,6 +19,7 @@ from eegarena._mounts import fit_mounts, subject_mounts, test_mounts
 from eegarena._outputs import read_failure, read_predictions
 from eegarena._packing import pack
 from eegarena._release import Columns, Fold, Release, ReleaseError, ReleaseTask
+from eegarena._requirements import FILE, Installer, find_file, read_requirements
 from eegarena._sandbox import Job, Limits, Sandbox
 from eegarena_scoring import TaskScore, TaskWeights, overall
 
@@ -51,7 +53,7 @@ class Evaluation:
 
 
 def evaluate(
-    submission: str | PathLike[str],
+    submission: str | PathLike[str] | None,
     release: Release,
     sandbox: Sandbox,
     *,
@@ -59,14 +61,16 @@ def evaluate(
     weights: Mapping[str, TaskWeights] | None = None,
     scored: bool = True,
     archive_limits: ArchiveLimits | None = None,
+    installer: Installer | None = None,
     log: Callable[[str], None] = lambda text: None,
     cancelled: Callable[[], bool] = lambda: False,
     workspace: Path | None = None,
 ) -> Evaluation:
     """Run each task in its own sandbox, and score it outside.
 
-    `submission` is a zip or a folder. `weights` also selects the tasks. Without `scored`, the predictions are
-    checked but not scored. A run that fails is returned as such, not raised.
+    `submission` is a zip or a folder, or None if the sandbox's image holds it. `weights` also selects the
+    tasks. Without `scored`, the predictions are checked but not scored. Without an `installer`, a
+    requirements.txt is passed over. A run that fails is returned as such, not raised.
     """
     weights, archive_limits = _weights(release, weights), archive_limits or ArchiveLimits()
     hashes = {
@@ -76,13 +80,20 @@ def evaluate(
     }
     try:
         _check_release(release, sandbox)
-        with tempfile.TemporaryDirectory(prefix="eegarena-run-", dir=workspace) as temporary:
-            run = _Run(Path(temporary), sandbox, limits or Limits(), log, cancelled)
-            archive = Path(submission)
-            if archive.is_dir():
-                archive = pack(archive, run.folder / "submission.zip", limits=archive_limits)
-            unpack(archive, run.code, limits=archive_limits)
-            hashes["submission"] = hash_file(archive)
+        with ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory("", "eegarena-run-", workspace)))
+            own: dict[str, Path] = {}
+            if submission is not None:
+                code = own["/submission"] = folder / "submission"
+                hashes["submission"] = _unpack(Path(submission), code, archive_limits)
+                if requirements := _requirements(code, installer, log):
+                    assert installer is not None
+                    lent = installer.installed(requirements, sandbox, log=log, cancelled=cancelled)
+                    if (packages := stack.enter_context(lent)).wheels:
+                        own["/packages"] = packages.folder
+                        hashes["runtime"] = hash_value([sandbox.runtime, packages.wheels])
+            mend = _package_mend(submission is None, installer is not None)
+            run = _Run(folder, own, sandbox, limits or Limits(), log, cancelled, mend)
             predictions = {name: run.predict(release.tasks[name]) for name in weights}
     except RunFailure as failure:
         return Evaluation(error=failure, hashes=hashes, simulated=release.simulated)
@@ -126,19 +137,44 @@ def _check_release(release: Release, sandbox: Sandbox) -> None:
             )
 
 
+def _unpack(submission: Path, code: Path, limits: ArchiveLimits) -> str:
+    if submission.is_dir():
+        submission = pack(submission, code.with_suffix(".zip"), limits=limits)
+    unpack(submission, code, limits=limits)
+    return hash_file(submission)
+
+
+def _requirements(code: Path, installer: Installer | None, log: Callable[[str], None]) -> list[Requirement]:
+    name = find_file(path.name for path in code.iterdir() if path.is_file())
+    if name is None:
+        return []
+    if installer is None:
+        log(f"Notice: {FILE} is not installed here. The run has only the runtime's packages.\n")
+        return []
+    with (code / name).open("rb") as file:
+        return read_requirements(iter(lambda: file.read(1 << 16), b""))
+
+
+def _package_mend(is_image: bool, installs: bool) -> str:
+    if is_image:
+        return "Install it in your image, for the python3 on its PATH."
+    if installs:
+        return f"Add it to {FILE} in your zip, under the name that pip knows it by."
+    return f"No {FILE} is installed here: put the package beside submission.py."
+
+
 @dataclass(frozen=True)
 class _Run:
     """One submission on its way through its sandboxes."""
 
     folder: Path
+    own: Mapping[str, Path]
+    """The mounts that every stage has."""
     sandbox: Sandbox
     limits: Limits
     log: Callable[[str], None]
     cancelled: Callable[[], bool]
-
-    @property
-    def code(self) -> Path:
-        return self.folder / "submission"
+    package_mend: str
 
     def predict(self, task: ReleaseTask) -> Columns:
         if not task.folds:
@@ -167,7 +203,7 @@ class _Run:
             log = BoundedLog(self.log, self.limits.log_kb << 10)
             job = Job(
                 stage=stage,
-                mounts={**mounts, "/submission": self.code},
+                mounts={**mounts, **self.own},
                 output=output,
                 limits=self.limits,
                 log=log.feed,
@@ -178,5 +214,8 @@ class _Run:
             finally:
                 log.close()
             if exit_code != 0:
-                raise read_failure(output, exit_code)
+                failure = read_failure(output, exit_code)
+                if failure.kind is FailureKind.MISSING_PACKAGE:
+                    raise RunFailure(failure.kind, f"{failure.message} {self.package_mend}")
+                raise failure
             yield output

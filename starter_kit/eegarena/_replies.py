@@ -38,8 +38,16 @@ class Phase(TypedDict):
     simulated: bool
     daily_limit: int | None
     total_limit: int | None
+    queue: str
     limits: dict[str, float]
     tasks: list[PhaseTask]
+
+
+class Environments(TypedDict):
+    requirements: bool
+    images: bool
+    registries: list[str]
+    architecture: str
 
 
 class Competition(TypedDict):
@@ -47,6 +55,7 @@ class Competition(TypedDict):
     name: str
     description: str
     timezone: str
+    environments: Environments
     current_phase: str
     phases: list[Phase]
 
@@ -84,6 +93,8 @@ class Submission(TypedDict):
     phase: str
     team: str
     submitted_by: str
+    kind: str
+    image: str | None
     filename: str
     note: str
     size: int

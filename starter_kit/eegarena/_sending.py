@@ -1,4 +1,4 @@
-"""Send a zip so that a broken connection neither loses the submission nor makes it twice."""
+"""Send an archive so that a broken connection neither loses the submission nor makes it twice."""
 
 import hashlib
 import sys
@@ -19,8 +19,8 @@ Progress = Callable[[int, int], None]
 
 _PIECE_BYTES = 1 << 20
 _ATTEMPTS = 3
-# The server answers once the zip is safely on its disk.
-_TIMEOUT = httpx.Timeout(60, connect=10, read=600)
+# The server answers once the archive is checked and safely on its disk.
+_TIMEOUT = httpx.Timeout(60, connect=10, read=3600)
 # Size is for the server to judge: its limits may be above the defaults.
 _ANY_SIZE = ArchiveLimits(packed_bytes=sys.maxsize, unpacked_bytes=sys.maxsize, files=sys.maxsize)
 
@@ -57,11 +57,12 @@ class _Body:
                     self._progress(self.sent, self._size)
 
 
-def send_zip(
+def send_archive(
     connection: Connection,
     archive: Path,
     competition: str,
     *,
+    kind: str,
     phase: str | None,
     note: str,
     progress: Progress | None,
@@ -70,7 +71,7 @@ def send_zip(
 ) -> Submission:
     route, size = ("competitions", competition, "submissions"), archive.stat().st_size
     # httpx reads no reply until it has sent everything, so a refusal is asked for beforehand.
-    phase = connection.get(*route, "check", phase=phase, size=size)["phase"]
+    phase = connection.get(*route, "check", phase=phase, size=size, kind=kind)["phase"]
 
     def latest() -> list[Submission]:
         found: list[Submission] = connection.get("submissions", competition=competition, limit=20)[
@@ -80,7 +81,8 @@ def send_zip(
 
     earlier = {submission["id"] for submission in latest()}
     query = {"phase": phase, "filename": archive.name.encode(errors="replace").decode(), "note": note}
-    headers = {"Content-Type": "application/zip", "Content-Length": str(size)}
+    query["kind"] = kind
+    headers = {"Content-Type": "application/octet-stream", "Content-Length": str(size)}
     for _ in range(_ATTEMPTS):
         body = _Body(archive, size, progress)
         try:

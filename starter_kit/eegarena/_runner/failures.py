@@ -25,10 +25,9 @@ def explain(error: BaseException, folder: Path) -> RunFailure:
     summary = f"{type(error).__name__}: {_text(error)}".removesuffix(": ")
     file, line = _place(error, folder)
     if isinstance(error, ModuleNotFoundError) and error.name:
-        return RunFailure(
-            FailureKind.MISSING_PACKAGE,
-            f"{file} imports {error.name}, which the runtime lacks. Put the package beside submission.py.",
-        )
+        # The pipeline adds the mend, which depends on the competition.
+        lacking = f"{file} imports {error.name}, which the runtime lacks."
+        return RunFailure(FailureKind.MISSING_PACKAGE, lacking)
     number = error.errno if isinstance(error, OSError) else None
     if isinstance(error, MemoryError) or number == errno.ENOMEM or any(s in summary for s in _NO_MEMORY):
         return RunFailure(FailureKind.OUT_OF_MEMORY, f"{summary}. Hold less at once.")

@@ -1,4 +1,4 @@
-"""Run one stage of one task: read /input, call the Model, write /output."""
+"""Where the runner starts and ends. Whatever goes wrong between is written to failure.json."""
 
 from __future__ import annotations
 
@@ -7,29 +7,9 @@ import faulthandler
 import json
 import os
 import sys
-import tempfile
-from collections.abc import Iterator
-from pathlib import Path
 
-from eegarena._contracts import Item, Task
-from eegarena._inputs import make_task, read_batches, read_items, read_json, read_labelled
-from eegarena._runner import failures, models, predictions
-
-
-class Paths:
-    """Where the protocol's folders are. Without a sandbox there are no mounts, so a file lists stand-ins."""
-
-    def __init__(self) -> None:
-        listing = os.environ.get("EEGARENA_PATHS")
-        self._stand_ins: dict[str, str] = read_json(Path(listing)) if listing else {}
-
-    def __getitem__(self, name: str) -> Path:
-        return Path(self._stand_ins.get(name, name))
-
-    def under(self, name: str, pattern: str) -> list[Path]:
-        if not self._stand_ins:
-            return sorted(Path(name).glob(pattern))
-        return [Path(path) for key, path in sorted(self._stand_ins.items()) if key.startswith(f"{name}/")]
+from eegarena._runner import failures, runtime
+from eegarena._runner.paths import Paths
 
 
 def main() -> None:
@@ -51,41 +31,11 @@ def main() -> None:
 
 
 def _run(stage: str, paths: Paths) -> None:
-    description = read_json(paths["/input/task.json"])
-    task = make_task(
-        description, folder=paths["/submission"], device=os.environ.get("EEGARENA_DEVICE", "cpu")
-    )
-    _enter_working_folder(task.folder)
-    model_class = models.import_model(task.folder)
-    if stage == "fit":
-        _fit(model_class, task, paths)
+    if stage == "describe":
+        runtime.describe(paths["/input/tools"], paths["/output"])
         return
-    trained = description["row"] == "window" and hasattr(model_class, "fit")
-    model = models.restore(model_class, task, paths["/state"]) if trained else model_class(task)
-    predictions.write(model, task, description["row"], _items(description["row"], paths), paths["/output"])
+    runtime.add_packages(paths["/packages"])
+    # Only now, because the submission may have asked for another NumPy.
+    from eegarena._runner import stages
 
-
-def _fit(model_class: type, task: Task, paths: Paths) -> None:
-    if hasattr(model_class, "fit"):
-        model = model_class(task)
-        model.fit(*(read_labelled(paths.under(f"/input/{role}", "*")) for role in ("train", "valid")))
-        models.store(model, paths["/output"])
-
-
-def _items(row: str, paths: Paths) -> Iterator[Item]:
-    if row != "window":
-        yield from read_items(paths["/input/items"])
-        return
-    for windows in paths.under("/input/test", "*/windows.npy"):
-        yield from read_batches(windows)
-
-
-def _enter_working_folder(code: Path) -> None:
-    """Work in a scratch folder of links to the submission's files, so that relative paths read and write."""
-    folder = Path(tempfile.mkdtemp(prefix="work-"))
-    try:
-        for entry in code.iterdir():
-            (folder / entry.name).symlink_to(entry, target_is_directory=entry.is_dir())
-    except OSError:  # Windows lets few users make links.
-        folder = code
-    os.chdir(folder)
+    stages.run(stage, paths)

@@ -1,4 +1,4 @@
-"""A cache's bookkeeping, shared by the processes of one host: what is ours, in use, and least recently used."""
+"""A cache's books, shared by the processes of a host: what is ours, in use, and least recently used."""
 
 import json
 import os
@@ -17,7 +17,7 @@ class Shelf:
     def __init__(
         self, folder: Path, budget_bytes: float, remove: Callable[[str, Record | None], bool]
     ) -> None:
-        """`remove` deletes an entry, or what is left of one that has no record, and tells whether it could."""
+        """`remove` deletes an entry, or the remains of one with no record, and tells whether it could."""
         folder.mkdir(parents=True, exist_ok=True)
         self._folder, self._budget, self._remove = folder, budget_bytes, remove
 

@@ -1,0 +1,40 @@
+"""eegarena evaluate --image: find, load or pull the image as a worker would."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
+from pathlib import Path
+
+from eegarena._errors import ArenaError
+from eegarena._image_archives import inspect_image
+from eegarena._image_references import read_reference
+from eegarena._image_sending import existing_archive, is_archive, is_reference
+from eegarena._sandbox import Sandbox
+from eegarena._text import quoted
+from eegarena_cli import output
+from eegarena_worker.sandboxes.docker_engine import Engine
+from eegarena_worker.sandboxes.docker_sandbox import DEFAULT_IMAGE, Docker
+from eegarena_worker.sandboxes.images import Images
+
+
+@contextmanager
+def image_sandbox(image: str, cache: Path, *, is_submission: bool) -> Iterator[Sandbox]:
+    with ExitStack() as stack:
+        client = Engine(None).client
+        stack.callback(client.close)
+        images = Images(client=client, ledger=cache / "images", log=lambda text: output.say(text, end=""))
+        if is_archive(image):
+            with output.progress("Checking bytes") as progress:
+                saved = inspect_image(existing_archive(image), progress=progress)
+            image = stack.enter_context(images.loaded(saved.id, lambda: nullcontext(saved.archive)))
+        elif is_reference(image):
+            image = stack.enter_context(images.pulled(read_reference(image)))
+        elif images.find(image) is None:
+            raise ArenaError(f"{quoted(image)} is neither a file nor a local image. Build or pull it first.")
+        # The sandbox needs an image with Python beside the submission's. At home, your own will do.
+        runtime = os.environ.get("EEGARENA_IMAGE") or DEFAULT_IMAGE
+        docker = Docker(image=runtime if is_submission and images.find(runtime) else image)
+        stack.callback(docker.client.close)
+        if is_submission:
+            docker = docker.with_image(image, own_entry_point=images.has_own_entry_point(image))
+        yield docker

@@ -1,0 +1,28 @@
+"""eegarena init: start a submission."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eegarena_cli import output
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Files that are there already are kept.")],
+    container: Annotated[bool, typer.Option("--container", help="Add a Dockerfile.")] = False,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Write a submission that scores as it stands."""
+    from eegarena._starting import start_submission
+
+    files = start_submission(folder, container=container)
+    if as_json:
+        output.print_json({"path": str(folder), "files": files})
+        return
+    entry = shlex.quote(str(folder))
+    steps = [f"docker build -t my-entry {entry}"] if container else []
+    entry = "--image my-entry" if container else entry
+    steps += [f"eegarena evaluate {entry} --release RELEASE", f"eegarena submit {entry}"]
+    print(output.inert("\n  ".join([f"Wrote {', '.join(files)} in {folder}. Next:", *steps])))

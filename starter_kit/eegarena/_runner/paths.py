@@ -1,0 +1,23 @@
+"""Where the protocol's folders are."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+
+
+class Paths:
+    """Without a sandbox there are no mounts, so a file lists stand-ins."""
+
+    def __init__(self) -> None:
+        listing = os.environ.get("EEGARENA_PATHS")
+        self._stand_ins: dict[str, str] = json.loads(Path(listing).read_bytes()) if listing else {}
+
+    def __getitem__(self, name: str) -> Path:
+        return Path(self._stand_ins.get(name, name))
+
+    def under(self, name: str, pattern: str) -> list[Path]:
+        if not self._stand_ins:
+            return sorted(Path(name).glob(pattern))
+        return [Path(path) for key, path in sorted(self._stand_ins.items()) if key.startswith(f"{name}/")]
