@@ -1,12 +1,22 @@
-"""eegarena worker: take runs from a server's queue."""
+"""eegarena worker: take runs from a server's queues."""
+
+import os
+from typing import Annotated
 
 import typer
 
 from eegarena_cli.server_folder import DirOption, log_to_stderr, open_arena
 
+Queues = Annotated[
+    list[str] | None,
+    typer.Option("--queue", help="A queue to take runs from; repeat it for more. Default: EEGARENA_QUEUES."),
+]
 
-def worker(folder: DirOption = None) -> None:
+
+def worker(folder: DirOption = None, queues: Queues = None) -> None:
     """Run submissions, one at a time, beside the workers that `serve` starts."""
+    if queues:
+        os.environ["EEGARENA_QUEUES"] = ",".join(queues)
     with open_arena(folder) as arena:
         from eegarena_worker.tasks import work
 

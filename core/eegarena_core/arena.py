@@ -1,21 +1,24 @@
 """One server's settings, database, storage and queue."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
 
 from sqlalchemy import URL
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from eegarena_core import database
 from eegarena_core.errors import InvalidError, UnavailableError
 from eegarena_core.queue import Queue
 from eegarena_core.settings import Settings
-from eegarena_core.storage import FolderStorage, Storage
+from eegarena_core.storage import open_storage, shared_folder
 
 DATABASE_NAME = "arena.sqlite"
+
+logger = logging.getLogger(__name__)
 
 
 class Arena:
@@ -26,35 +29,41 @@ class Arena:
         make_private_folder(settings.dir)
         self.incoming = settings.dir / "incoming"
         self.workspaces = settings.dir / "work"
+        self.scratch = settings.scratch
         for folder in (self.incoming, self.workspaces):
             folder.mkdir(exist_ok=True)
+        self.storage, shared = open_storage(settings), shared_folder(settings)
+        # Without a folder that every worker sees, releases reach them through the storage.
+        self.publishes_releases = shared is None
+        self.trials = (shared or settings.dir) / "trials"
         embedded = URL.create("sqlite", database=str(settings.dir / DATABASE_NAME))
         try:
             self.engine = database.open_database(settings.database_url or embedded)
-        except (ArgumentError, DBAPIError, ImportError) as error:
+        except (ArgumentError, DBAPIError, ImportError, ValueError) as error:
             place = "EEGARENA_DATABASE_URL" if settings.database_url else embedded.database
             reason = getattr(error, "orig", error)
             raise UnavailableError(f"The database cannot be opened: {reason}. Check {place}.") from None
         self._writer = database.for_writing(self.engine)
-        self.storage: Storage = FolderStorage(settings.dir / "files")
+        self._reader = database.for_reading(self.engine)
         self.queue = Queue(settings)
 
     @contextmanager
     def read(self) -> Iterator[Session]:
         """A transaction that changes nothing and waits for nobody."""
-        with Session(self.engine) as db:
+        with _reaching_database(), Session(self._reader) as db:
             yield db
 
     @contextmanager
     def write(self) -> Iterator[Session]:
         """A transaction that commits unless it raises. On SQLite it shuts out other writers: be brief."""
-        with Session(self._writer, expire_on_commit=False) as db:
+        with _reaching_database(), Session(self._writer, expire_on_commit=False) as db:
             with db.begin():
                 yield db
             self.queue.send_announced(db)
 
     def close(self) -> None:
         self.queue.close()
+        self.storage.close()
         self.engine.dispose()
 
     def __enter__(self) -> Self:
@@ -62,6 +71,18 @@ class Arena:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+@contextmanager
+def _reaching_database() -> Iterator[None]:
+    try:
+        yield
+    except SQLAlchemyError as error:
+        if not database.is_outage(error):
+            raise
+        # The cause names the server's hosts, so it is not in the message.
+        logger.warning("The database failed: %s", str(getattr(error, "orig", error)).partition("\n")[0])
+        raise UnavailableError("The server cannot reach its database. Try again in a minute.") from error
 
 
 def make_private_folder(folder: Path) -> None:

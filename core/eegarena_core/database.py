@@ -24,12 +24,21 @@ from sqlalchemy import (
     make_url,
     text,
 )
-from sqlalchemy.exc import IntegrityError
+from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError, OperationalError, SQLAlchemyError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm import DeclarativeBase, Session
 
 from eegarena_core.errors import ConflictError
 
 _MIGRATION_LOCK = 0x4545_4741
+# Without these, a host that vanishes holds a connection for a quarter of an hour or more.
+_PATIENCE = {
+    "connect_timeout": "5",
+    "keepalives_idle": "10",
+    "keepalives_interval": "5",
+    "tcp_user_timeout": "20000",
+}
+_SQLITE_OUTAGES = ("SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_FULL", "SQLITE_IOERR")
 
 
 def utc_now() -> datetime:
@@ -71,7 +80,7 @@ class Table(DeclarativeBase):
 
 
 def open_database(url: str | URL) -> Engine:
-    engine = _connect(url)
+    engine = connect(url)
     try:
         migrate(engine)
     except BaseException:
@@ -80,10 +89,15 @@ def open_database(url: str | URL) -> Engine:
     return engine
 
 
-def _connect(url: str | URL) -> Engine:
+def connect(url: str | URL) -> Engine:
+    """An engine, without migrating."""
+    url = make_url(url)
     # Parameters stay out of error messages, and so out of logs: some are password hashes.
-    if make_url(url).get_backend_name() != "sqlite":
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        url = url.set(drivername="postgresql+psycopg", query={**_PATIENCE, **url.query})
         return create_engine(url, pool_pre_ping=True, hide_parameters=True)
+    if url.get_backend_name() != "sqlite":
+        raise ArgumentError("only postgresql:// and sqlite:// URLs are supported")
     engine = create_engine(url, connect_args={"timeout": 60}, max_overflow=-1, hide_parameters=True)
     event.listen(engine, "connect", _configure_sqlite)
     event.listen(engine, "begin", _begin_sqlite)
@@ -92,6 +106,22 @@ def _connect(url: str | URL) -> Engine:
 
 def for_writing(engine: Engine) -> Engine:
     return engine.execution_options(writes=True)
+
+
+def for_reading(engine: Engine) -> Engine:
+    """One snapshot for the whole transaction, as SQLite gives."""
+    if engine.dialect.name == "sqlite":
+        return engine
+    return engine.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
+
+
+def is_outage(error: SQLAlchemyError) -> bool:
+    """Whether the same statement may succeed later."""
+    if not isinstance(error, DBAPIError):
+        return isinstance(error, PoolTimeoutError)
+    if isinstance(error.orig, sqlite3.Error):
+        return getattr(error.orig, "sqlite_errorname", "").startswith(_SQLITE_OUTAGES)
+    return error.connection_invalidated or isinstance(error, OperationalError)
 
 
 def _configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:

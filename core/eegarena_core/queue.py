@@ -1,4 +1,4 @@
-"""The queue. It carries only the ids of runs: the database says what is to be done."""
+"""The queue. Its messages only wake a worker: the database says which run is next."""
 
 import logging
 import os
@@ -37,7 +37,7 @@ class Queue:
             # Unlike broker_url, these two are not overridden by a stray CELERY_BROKER_URL.
             broker_read_url=url,
             broker_write_url=url,
-            broker_transport_options={"max_retries": 0, "socket_connect_timeout": 2, "socket_timeout": 10},
+            broker_transport_options={"max_retries": 0, "socket_connect_timeout": 2, "socket_timeout": 5},
             task_default_queue=DEFAULT_QUEUE,
             task_ignore_result=True,
             task_publish_retry_policy={"max_retries": 1, "interval_start": 0},
@@ -51,12 +51,12 @@ class Queue:
         return f"/proc/self/fd/{self._folder_descriptor}/{SOCKET_NAME}"
 
     def send_announced(self, db: Session) -> None:
-        """Send what a committed transaction announced. What is lost here, the sweeper sends again."""
+        """Send what a committed transaction announced. If that fails, a worker's next look finds it."""
         for run_id, queue in db.info.pop("announced", ()):
             try:
                 self.app.send_task(RUN_TASK, args=[run_id], queue=queue)
             except _BROKER_ERRORS as error:
-                logger.warning("Run %s waits until the queue is back: %s", run_id, error)
+                logger.warning("The broker failed, so run %s starts a moment later: %s", run_id, error)
 
     def length(self, queue: str = DEFAULT_QUEUE) -> int | None:
         """How many messages wait, or None while the broker cannot be reached."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import select, update
+from sqlalchemy import select, text, update
 from sqlalchemy.orm import Session
 
 from eegarena._errors import FailureKind, RunFailure
@@ -19,8 +19,7 @@ from eegarena_core.queue import announce
 from eegarena_core.releases import RegisteredRelease, ReleaseView
 from eegarena_core.settings import Settings
 
-# Long enough for a message to reach an idle worker.
-_DELIVERY = timedelta(seconds=2)
+_OUTAGE_PAUSE = timedelta(seconds=3)
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ def enqueue(db: Session, submission: Submission, phase: Phase, stage: Stage, now
 
 
 def send(db: Session, run: Run, now: datetime) -> None:
-    run.due_at = now + _DELIVERY
+    run.due_at = now
     db.flush()
     announce(db, run.id, run.queue)
 
@@ -125,17 +124,23 @@ def finish(db: Session, settings: Settings, held: Claim, outcome: Outcome, *, no
     return True
 
 
-def hand_back(db: Session, held: Claim, *, now: datetime) -> None:
-    """Give up a run because the worker is stopping. That is nobody's fault, so it is not counted."""
-    if (found := _locked_if_held(db, held)) is not None:
-        _requeue(db, *found, "The worker was stopped.")
-        send(db, found[1], now)
+def hand_back(db: Session, held: Claim, *, outage: str | None = None, now: datetime) -> None:
+    """Give up a run because the worker is stopping, or for an outage. Neither uses up an attempt."""
+    if (found := _locked_if_held(db, held)) is None:
+        return
+    submission, run = found
+    if outage is None:
+        _requeue(db, submission, run, "The worker was stopped.")
+        send(db, run, now)
+    else:
+        _requeue(db, submission, run, "The server had an outage.")
+        run.error_message, run.due_at = names.storable(outage), now + _OUTAGE_PAUSE
 
 
 def fault(
     db: Session, settings: Settings, submission: Submission, run: Run, message: str, now: datetime
 ) -> None:
-    """Our own failure: leave the run for the sweeper to send again, after a pause that grows."""
+    """Our own failure: queue the run again, after a pause that grows."""
     run.faults += 1
     run.error_message = names.storable(message)
     if run.faults >= settings.max_attempts:
@@ -146,6 +151,9 @@ def fault(
 
 
 def lock(db: Session, run_id: int) -> Submission | None:
+    if db.get_bind().dialect.name == "postgresql":
+        # A worker whose host freezes here must not keep its run from the others.
+        db.execute(text("SET LOCAL idle_in_transaction_session_timeout = '15s'"))
     owner = select(Run.submission_id).where(Run.id == run_id).scalar_subquery()
     return db.scalar(select(Submission).where(Submission.id == owner).with_for_update())
 

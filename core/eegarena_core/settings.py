@@ -1,9 +1,10 @@
 """What an operator can set, as EEGARENA_* environment variables."""
 
+import re
 from pathlib import Path
 from typing import Literal
 
-from pydantic import PositiveFloat, PositiveInt, ValidationError, field_validator
+from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from eegarena._archives import ArchiveLimits
@@ -17,6 +18,10 @@ class Settings(BaseSettings):
     database_url: str | None = None
     broker_url: str | None = None
     storage_url: str | None = None
+    s3_endpoint: str | None = None
+    s3_region: str | None = None
+    s3_access_key: str | None = None
+    s3_secret_key: SecretStr | None = None
     cache_gb: PositiveFloat = 100
     sandbox: str = "auto"
     image: str = "eegarena-runtime:cpu"
@@ -31,13 +36,13 @@ class Settings(BaseSettings):
     web_processes: PositiveInt = 1
     log_format: Literal["text", "json"] = "text"
     metrics_token: str | None = None
-    workers: PositiveInt = 1
+    workers: NonNegativeInt = 1
     sign_up: bool = True
     max_upload_bytes: PositiveInt = 4 * 2**30
     max_unpacked_bytes: PositiveInt = 16 * 2**30
     max_files: PositiveInt = 50_000
     max_in_flight: PositiveInt = 5
-    max_attempts: PositiveInt = 3
+    max_attempts: PositiveInt = 5
     lease_seconds: PositiveFloat = 20
     retry_seconds: PositiveFloat = 5
 
@@ -52,6 +57,22 @@ class Settings(BaseSettings):
         if name.strip().lower() == "none":
             raise ValueError("a server never runs a submission without a sandbox; unset it")
         return name.strip().lower()
+
+    @field_validator("queues")
+    @classmethod
+    def _queue_names(cls, written: str) -> str:
+        names = dict.fromkeys(written.lower().replace(",", " ").split())
+        if not names or not all(re.fullmatch(r"[a-z0-9][a-z0-9_.-]{0,59}", name) for name in names):
+            raise ValueError("give names of up to 60 letters, digits and hyphens, such as default,gpu")
+        return ",".join(names)
+
+    @property
+    def scratch(self) -> Path:
+        return self.dir / "scratch"
+
+    @property
+    def queue_names(self) -> list[str]:
+        return self.queues.split(",")
 
     @property
     def archive_limits(self) -> ArchiveLimits:

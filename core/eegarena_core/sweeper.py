@@ -1,15 +1,15 @@
-"""Mend what a crash leaves behind. Every worker does this every few seconds; doing it twice is harmless."""
+"""Mend what a crash leaves behind. All of it is done again and again, by many; twice is harmless."""
 
 import logging
 import shutil
 from contextlib import suppress
 from datetime import datetime, timedelta
 
-from sqlalchemy import func, select
+from sqlalchemy import select
 
-from eegarena_core import runs
+from eegarena_core import locks, runs
 from eegarena_core.arena import Arena
-from eegarena_core.entries import Run
+from eegarena_core.entries import Run, Submission
 
 ABANDONED_UPLOAD = timedelta(hours=1)
 
@@ -17,16 +17,15 @@ logger = logging.getLogger(__name__)
 
 
 def sweep(arena: Arena, *, now: datetime) -> None:
-    _take_back_expired(arena, now)
-    _send_lost(arena, now)
-    _remove_leftovers(arena, now)
+    take_back_expired(arena, now=now)
+    remove_leftovers(arena, now=now)
 
 
 def workspace_name(run_id: int, attempt: int) -> str:
     return f"{run_id}-{attempt}"
 
 
-def _take_back_expired(arena: Arena, now: datetime) -> None:
+def take_back_expired(arena: Arena, *, now: datetime) -> None:
     expired = select(Run).where(Run.state == "running", Run.due_at <= now)
     with arena.read() as db:
         run_ids = [run.id for run in db.scalars(expired)]
@@ -39,31 +38,25 @@ def _take_back_expired(arena: Arena, now: datetime) -> None:
                 runs.fault(db, arena.settings, submission, run, f"The worker {run.worker} fell silent.", now)
 
 
-def _send_lost(arena: Arena, now: datetime) -> None:
-    """Send again only when there are fewer messages than runs: a long queue must not grow."""
+def is_live(arena: Arena, owner: str) -> bool:
+    """Whether a sandbox labelled SUBMISSION-RUN-ATTEMPT must stay. One that is not this server's must."""
+    submission_id, _, attempt = owner.partition("-")
     with arena.read() as db:
-        waiting = db.execute(
-            select(Run.queue, func.count())
-            .where(Run.state == "queued")
-            .group_by(Run.queue)
-            .having(func.min(Run.due_at) <= now)
-        ).all()
-    for queue, count in waiting:
-        messages = arena.queue.length(queue)
-        if messages is not None and messages < count:
-            due = select(Run).where(Run.state == "queued", Run.queue == queue, Run.due_at <= now)
-            with arena.write() as db:
-                for run in db.scalars(due.order_by(Run.id).with_for_update(skip_locked=True)).all():
-                    runs.send(db, run, now)
+        found = db.scalars(select(Run).join(Submission).where(Submission.public_id == submission_id)).all()
+        held = {workspace_name(run.id, run.attempt) for run in found if run.state == "running"}
+        return not found or attempt in held
 
 
-def _remove_leftovers(arena: Arena, now: datetime) -> None:
+def remove_leftovers(arena: Arena, *, now: datetime) -> None:
+    """Those in this host's folder."""
     for upload in arena.incoming.iterdir():
         with suppress(FileNotFoundError):
             if upload.stat().st_mtime < (now - ABANDONED_UPLOAD).timestamp():
                 upload.unlink()
+    locks.remove_abandoned(arena.scratch, before=now.timestamp() - 10)
     # Listed before the query, so that the folder of a run claimed meanwhile is not among them.
-    folders = list(arena.workspaces.iterdir())
+    if not (folders := list(arena.workspaces.iterdir())):
+        return
     with arena.read() as db:
         # A run that has just been cancelled keeps its folder until its lease ends: its sandbox may be there.
         leased = db.execute(select(Run.id, Run.attempt).where((Run.state == "running") | (Run.due_at > now)))

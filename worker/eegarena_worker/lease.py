@@ -6,11 +6,10 @@ import time
 from collections import deque
 from typing import Self
 
-from sqlalchemy.exc import SQLAlchemyError
-
 from eegarena_core import runs
 from eegarena_core.arena import Arena
 from eegarena_core.database import utc_now
+from eegarena_core.errors import UnavailableError
 
 _TICK_SECONDS = 0.25
 
@@ -52,8 +51,11 @@ class Lease:
                 if not self._tick():
                     self.lost.set()
                     return
-            except SQLAlchemyError as error:
-                logger.warning("Run %s cannot reach the database: %s", self._claim.run_id, error)
+            except UnavailableError:
+                # The run goes on: no lease is taken back until the database has been back for a while.
+                self._leaving.wait(_TICK_SECONDS)
+            except Exception:
+                logger.exception("The lease of run %s could not be renewed", self._claim.run_id)
 
     def _tick(self) -> bool:
         settings, log = self._arena.settings, self.unsaved_log()

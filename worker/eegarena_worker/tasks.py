@@ -1,30 +1,28 @@
-"""The Celery worker. A process does one run at a time, and sweeps beside it."""
+"""The Celery worker. A process does one run at a time, and keeps house beside it."""
 
-import logging
-import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from celery import signals
 from celery.exceptions import SecurityWarning
 
-from eegarena_core import sweeper
 from eegarena_core.arena import Arena
-from eegarena_core.database import utc_now
+from eegarena_core.chores import repeating
 from eegarena_core.queue import RUN_TASK
+from eegarena_worker.housekeeping import keeping_house
 from eegarena_worker.running import Worker
 from eegarena_worker.server_sandbox import server_sandbox
 
-_SWEEP_SECONDS = 2
-
-logger = logging.getLogger(__name__)
+_LOOK_SECONDS = 1
 
 
 def work(arena: Arena) -> int:
     """Take runs until SIGINT or SIGTERM, which hand the current run back. Returns the exit code."""
     worker = Worker(arena, server_sandbox(arena.settings))
 
-    def run(run_id: int) -> None:
-        worker.run(run_id)
+    def run(_run_id: int) -> None:
+        worker.work_off()
 
     app = arena.queue.app
     app.task(name=RUN_TASK, shared=False)(run)
@@ -43,6 +41,7 @@ def work(arena: Arena) -> int:
     warnings.simplefilter("ignore", SecurityWarning)
     celery = app.Worker(
         hostname=worker.name,
+        queues=arena.settings.queue_names,
         pool="solo",
         concurrency=1,
         quiet=True,
@@ -51,21 +50,17 @@ def work(arena: Arena) -> int:
         without_mingle=True,
         without_heartbeat=True,
     )
-    sweeping = threading.Thread(target=_sweep, args=(arena, worker.stopping), name="sweeper")
-    sweeping.start()
-    try:
+    with keeping_house(worker), _looking(worker):
         celery.start()
         # Celery counts Ctrl-C as a failure.
         return 0 if worker.stopping.is_set() else int(celery.exitcode or 0)
-    finally:
-        worker.stopping.set()
-        sweeping.join()
 
 
-def _sweep(arena: Arena, stopping: threading.Event) -> None:
-    while not stopping.is_set():
+@contextmanager
+def _looking(worker: Worker) -> Iterator[None]:
+    """Find runs whose message was lost, or whose pause is over. So nothing depends on the broker."""
+    with repeating("look at the queue", worker.work_off, seconds=_LOOK_SECONDS):
         try:
-            sweeper.sweep(arena, now=utc_now())
-        except Exception:
-            logger.exception("The sweep failed, and will be tried again")
-        stopping.wait(_SWEEP_SECONDS)
+            yield
+        finally:
+            worker.stop()
