@@ -13,7 +13,7 @@ from eegarena._sandbox import Sandbox
 from eegarena._text import quoted
 from eegarena_cli import output
 from eegarena_worker.sandboxes.docker_engine import Engine
-from eegarena_worker.sandboxes.docker_sandbox import DEFAULT_IMAGE, Docker
+from eegarena_worker.sandboxes.docker_sandbox import Docker
 from eegarena_worker.sandboxes.images import Images
 
 
@@ -31,9 +31,7 @@ def image_sandbox(image: str, cache: Path, *, is_submission: bool) -> Iterator[S
             image = stack.enter_context(images.pulled(read_reference(image)))
         elif images.find(image) is None:
             raise ArenaError(f"{quoted(image)} is neither a file nor a local image. Build or pull it first.")
-        # The sandbox needs an image with Python beside the submission's. At home, your own will do.
-        runtime = os.environ.get("EEGARENA_IMAGE") or DEFAULT_IMAGE
-        docker = Docker(image=runtime if is_submission and images.find(runtime) else image)
+        docker = Docker(image=os.environ.get("EEGARENA_IMAGE") if is_submission else image)
         stack.callback(docker.client.close)
         if is_submission:
             docker = docker.with_image(image, own_entry_point=images.has_own_entry_point(image))

@@ -78,7 +78,7 @@ def _resolve(arena: Arena, written: str, folder: Path, stack: ExitStack, progres
     path = folder / Path(written).expanduser()
     with arena.read() as db:
         named = releases.find(db, written)
-        view = named and ReleaseView.model_validate(named)
+        view = ReleaseView.model_validate(named) if named else None
     if view is not None and not (path / "release.json").exists():
         return _Source(view.name, stack.enter_context(release_cache.reachable(arena, view)))
     if not path.exists():
@@ -89,7 +89,7 @@ def _resolve(arena: Arena, written: str, folder: Path, stack: ExitStack, progres
     release = Release(path)
     with arena.read() as db:
         row = releases.with_hash(db, release.hash)
-        known = row and ReleaseView.model_validate(row)
+        known = ReleaseView.model_validate(row) if row else None
     release.verify(quick=known is not None and known.path == str(release.path), progress=progress)
     return _Source(known.name if known else release.path.name, release)
 

@@ -17,10 +17,12 @@ from support.entries import CONSTANT
 def wheel(folder, name, version="1.0", *, requires=(), tag="py3-none-any", files=None, python=">=3"):
     folder.mkdir(exist_ok=True)
     path = folder / f"{name}-{version}-{tag}.whl"
-    about = [f"Name: {name}", f"Version: {version}", f"Requires-Python: {python}"]
+    about = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}", f"Requires-Python: {python}"]
     about += [f"Requires-Dist: {line}" for line in requires]
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(f"{name}-{version}.dist-info/METADATA", "\n".join(about) + "\n")
+        archive.writestr(f"{name}-{version}.dist-info/WHEEL", f"Wheel-Version: 1.0\nTag: {tag}\n")
+        archive.writestr(f"{name}-{version}.dist-info/RECORD", "")
         for inside, content in (files or {f"{name}/__init__.py": f"VERSION = {version!r}"}).items():
             archive.writestr(inside, content)
     return path

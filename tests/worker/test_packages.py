@@ -1,17 +1,22 @@
+from types import SimpleNamespace
+
 import pytest
 
 from eegarena import evaluate
 from eegarena._errors import RunFailure
 from eegarena._requirements import read_requirements
+from eegarena_worker.running import Worker
 from eegarena_worker.sandboxes import open_sandbox
 from eegarena_worker.sandboxes.packages import PackageCache
 from eegarena_worker.sandboxes.packages_index import Offer, Sources
 from eegarena_worker.sandboxes.packages_resolving import Runtime, resolve
 from eegarena_worker.sandboxes.packages_wheels import read_metadata
+from support.arenas import run_id, seen
 from support.commands import eegarena, eegarena_json
 from support.entries import doing
 from support.environments import package_index, wheel, zip_with
 from support.releases import window_release
+from support.sites import open_site
 
 
 @pytest.fixture(scope="module")
@@ -120,6 +125,18 @@ def test_where_nothing_is_installed_any_requirements_file_only_earns_a_notice(ru
     result, log = run("-e .", installs=False)
     assert result.error is None
     assert "requirements.txt is not installed here" in log
+
+
+def test_a_package_that_vanishes_after_the_trial_costs_no_quota(tmp_path, wheels, sandbox):
+    settings = {"wheel_folder": wheels, "package_cache_gb": 1e-12, "max_attempts": 1}
+    with open_site(tmp_path, settings, sealed_open=True, environments={"requirements": True}) as site:
+        person, worker = site.person(), Worker(site.arena, sandbox)
+        queued = SimpleNamespace(**person.upload(zip_with("alpha", doing("import alpha"))).json())
+        worker.run(run_id(site.arena, queued))
+        next(wheels.glob("alpha-*")).unlink()
+        worker.run(run_id(site.arena, queued))
+        result = seen(site.arena, person.user, queued)
+    assert (result.stage, result.error.kind, result.uses_quota) == ("hidden", "platform_fault", False)
 
 
 def test_evaluate_installs_at_home_and_ignores_pips_settings(tmp_path, release, wheels, index):

@@ -50,7 +50,7 @@ class Environment:
                     cache_bytes=settings.image_cache_gb * 1e9,
                     limits=ImageLimits(settings.max_image_bytes),
                     architecture=architecture,
-                    labels=docker._labels("probe"),
+                    labels=docker.labels,
                     log=log,
                     cancelled=cancelled,
                 )

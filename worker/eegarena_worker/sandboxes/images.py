@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from docker.errors import APIError, NotFound
+from docker.errors import NotFound
 
 from docker import DockerClient
 from eegarena._errors import FailureKind, RunFailure
@@ -51,7 +51,7 @@ class Images:
                         # The containerd image store gives it another id than the classic one.
                         image_id = self._load(saved)
                         stack.enter_context(self._shelf.using(_key(image_id)))
-                        self._claim(self.client.api.inspect_image(image_id))
+                        self._claim(self._inspect(image_id))
             yield image_id
 
     @contextmanager
@@ -66,7 +66,7 @@ class Images:
                     self.log(f"Pulling {reference}\n")
                     before = set(self.client.api.images(quiet=True, all=True))
                     pull(self.client, reference, self.limits, self.cancelled)
-                    found = self.client.api.inspect_image(reference)
+                    found = self._inspect(reference)
                     stack.enter_context(self._shelf.using(_key(found["Id"])))
                     if found["Id"] not in before:
                         self._claim(found)
@@ -76,10 +76,15 @@ class Images:
     def has_own_entry_point(self, image: str) -> bool:
         """Tell how an image that is present runs as a submission, or refuse it."""
         with as_fault():
-            found = self.client.api.inspect_image(image)
+            found = self._inspect(image)
             check_platform(found["Os"], found["Architecture"], self.architecture)
             has_code = self._holds_submission(found["Id"])
         config = found.get("Config") or {}
+        if has_code and "/submission" in (path.rstrip("/") for path in config.get("Volumes") or ()):
+            raise RunFailure(
+                FailureKind.MISSING_ENTRY_POINT,
+                "A VOLUME is empty in a run. Remove `VOLUME /submission` from the Dockerfile.",
+            )
         command = [*(config.get("Entrypoint") or ()), *(config.get("Cmd") or ())]
         # Base images start a shell or an interpreter, which would end at once having done nothing.
         if not has_code and len(command) < 2 and all(map(_is_prompt, command)):
@@ -96,9 +101,12 @@ class Images:
 
     def find(self, name: str) -> dict[str, Any] | None:
         try:
-            return self.client.api.inspect_image(name)
+            return self._inspect(name)
         except NotFound:
             return None
+
+    def _inspect(self, name: str) -> dict[str, Any]:
+        return dict(self.client.images.get(name).attrs)
 
     def _claim(self, found: dict[str, Any]) -> None:
         self._shelf.keep(_key(found["Id"]), {"bytes": found["Size"]})
@@ -114,7 +122,7 @@ class Images:
                 yield piece
 
         said = ""
-        for event in self.client.api.load_image(pieces()) or ():  # type: ignore[arg-type]
+        for event in self.client.api.load_image(pieces()) or ():  # type: ignore[no-untyped-call]
             said += event.get("stream", "") + event.get("error", "")
         if "Loaded image ID: " in said:
             return said.partition("Loaded image ID: ")[2].split()[0]
@@ -128,13 +136,15 @@ class Images:
         container = api.create_container(
             image_id, entrypoint=["none"], user="0", network_disabled=True, labels=self.labels
         )
+        address = f"{api.base_url}/v{api.api_version}/containers/{container['Id']}/archive"
         try:
-            api.get_archive(container, _SUBMISSION)
-        except APIError:
-            return False
+            # The SDK's get_archive cannot let go of its connection without reading the whole file.
+            with api.get(address, params={"path": _SUBMISSION}, stream=True, timeout=api.timeout) as reply:
+                if not reply.ok and reply.status_code != 404 and "not a directory" not in reply.text:
+                    raise breaches.fault(f"The engine could not look into the image: {reply.text}")
+                return reply.ok
         finally:
             api.remove_container(container, v=True, force=True)
-        return True
 
     def _remove(self, key: str, record: Record | None) -> bool:
         try:
