@@ -168,7 +168,8 @@ def _stock(running, record):
     """Remove what the last user left, and make the two images if they are missing."""
     api = running.client.api
     _remove_containers(running.client)
-    api.prune_volumes()
+    for volume in running.client.volumes.list():
+        volume.remove(force=True)
     known = json.loads(record.read_text()) if record.exists() else {}
     ours = known.get(np.__version__, {})
     if not ours or not set(ours.values()) <= set(api.images(quiet=True, all=True)):

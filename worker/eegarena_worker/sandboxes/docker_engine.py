@@ -6,6 +6,7 @@ import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import urllib3
 from docker.errors import APIError, DockerException, NotFound
@@ -29,8 +30,9 @@ class Engine:
     def __init__(self, runtime: str | None) -> None:
         try:
             self.client = docker.from_env(timeout=REQUEST_SECONDS)
+            self.api: Any = self.client.api  # The SDK's stubs leave much of it untyped.
             # For the questions that a worker asks between runs, which a stalled engine must not hold up.
-            self.brisk = docker.from_env(timeout=_BRISK_SECONDS, version=self.client.api.api_version).api
+            self.brisk: Any = docker.from_env(timeout=_BRISK_SECONDS, version=self.api.api_version).api
             for connection in (self.client, self.brisk):
                 weakref.finalize(self, connection.close)
             facts = self.client.info()
@@ -70,25 +72,25 @@ class Engine:
         table = Path("/proc/self/mountinfo")
         if table.exists() and (own := _OWN_CONTAINER.search(table.read_text(errors="replace"))):
             with suppress(NotFound):
-                mounts = self.client.api.inspect_container(own[1])["Mounts"]
+                mounts = self.api.inspect_container(own[1])["Mounts"]
                 return {Path(mount["Destination"]): mount["Source"] for mount in mounts}
         return None
 
     def empty_image(self) -> str:
         """An image that holds nothing, for a container whose files are all mounted."""
-        if not self.client.api.images(_EMPTY_IMAGE, quiet=True):
-            self.client.api.import_image_from_data(bytes(tarfile.RECORDSIZE), repository=_EMPTY_IMAGE)
+        if not self.api.images(_EMPTY_IMAGE, quiet=True):
+            self.api.import_image_from_data(bytes(tarfile.RECORDSIZE), repository=_EMPTY_IMAGE)
         return _EMPTY_IMAGE
 
     def remove(self, container: str) -> None:
         """Kill and remove a container, and wait until it is gone."""
         with suppress(NotFound):
             try:
-                self.client.api.remove_container(container, force=True, v=True)
+                self.api.remove_container(container, force=True, v=True)
             except APIError as error:
                 if error.status_code != 409:  # The engine is removing it already.
                     raise
-                self.client.api.wait(container, timeout=REQUEST_SECONDS, condition="removed")
+                self.api.wait(container, timeout=REQUEST_SECONDS, condition="removed")
 
 
 def reason(error: BaseException) -> str:

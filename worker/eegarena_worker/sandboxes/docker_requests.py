@@ -37,7 +37,7 @@ def shares_processes(runtime: str) -> bool:
 
 
 def for_keeper(image: Image, limits: Limits, labels: Mapping[str, str], seconds: float) -> Request:
-    folders = [_sized(folder, megabytes) for folder, megabytes in runner.folder_sizes(limits).items()]
+    folders = [_sized(folder, size, labels) for folder, size in runner.folder_sizes(limits).items()]
     request = _confined(image, _KEEPER_USER, _KEEPER_MB, labels, folders)
     request["HostConfig"]["PidsLimit"] = 32
     return request | {
@@ -123,8 +123,9 @@ def _read_only(source: str, target: str) -> Request:
     return {"Type": "bind", "Source": source, "Target": target, "ReadOnly": True, "BindOptions": options}
 
 
-def _sized(folder: str, megabytes: int) -> Request:
+def _sized(folder: str, megabytes: int, labels: Mapping[str, str]) -> Request:
     """A volume in memory. It has no name, so the engine removes it with the last container that uses it."""
     options = f"size={megabytes}m,nr_inodes={breaches.MAX_SCRATCH_FILES},mode=1777,nosuid,nodev"
     driver = {"Name": "local", "Options": {"type": "tmpfs", "device": "tmpfs", "o": options}}
-    return {"Type": "volume", "Target": folder, "VolumeOptions": {"NoCopy": True, "DriverConfig": driver}}
+    volume = {"NoCopy": True, "DriverConfig": driver, "Labels": dict(labels)}
+    return {"Type": "volume", "Target": folder, "VolumeOptions": volume}

@@ -26,7 +26,7 @@ _USER_FILE_BYTES = 1 << 20
 
 @contextmanager
 def created(engine: Engine, request: Request) -> Iterator[str]:
-    container: str = engine.client.api.create_container_from_config(request)["Id"]
+    container: str = engine.api.create_container_from_config(request)["Id"]
     try:
         yield container
     finally:
@@ -39,7 +39,7 @@ class Keeper:
     """Our end of keeper.py."""
 
     def __init__(self, engine: Engine, request: Request, stack: ExitStack) -> None:
-        self._api = engine.client.api
+        self._api = engine.api
         self.id = stack.enter_context(created(engine, request))
         self._attachment = Attachment(self._api, self.id, stdin=True)
         stack.callback(self._attachment.close)
@@ -65,8 +65,8 @@ def started(engine: Engine, request: Request, job: Job, *, foreign: bool) -> Ite
             _check_user_files(engine, container)
         if not shares_processes(engine.runtime):
             stack.enter_context(_warden(container, job.limits.timeout_s + _WARDEN_GRACE_SECONDS))
-        watch = stack.enter_context(Watch(engine.client.api, container).started())
-        engine.client.api.start(container)
+        watch = stack.enter_context(Watch(engine.api, container).started())
+        engine.api.start(container)
         yield watch
 
 
@@ -86,7 +86,7 @@ def _warden(container: str, seconds: float) -> Iterator[None]:
 def _check_user_files(engine: Engine, container: str) -> None:
     """The engine reads these from a stranger's image, and would wait for ever on a pipe."""
     for path in ("/etc/passwd", "/etc/group"):
-        facts = docker_streams.facts_of(engine.client.api, container, path)
+        facts = docker_streams.facts_of(engine.api, container, path)
         if facts and (facts["mode"] & _NOT_A_PLAIN_FILE or facts["size"] > _USER_FILE_BYTES):
             raise unstartable(f"{path} must be a plain file of at most 1 MB")
 

@@ -6,12 +6,13 @@ import stat
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Self
 
 from docker.errors import APIError, NotFound
+from requests import ReadTimeout
 
 from eegarena._errors import ArenaError
 from eegarena._hashing import hash_value
@@ -27,6 +28,7 @@ DEFAULT_IMAGE = "eegarena-runtime:cpu"
 SERVER_LABEL = "org.eegarena.server"
 OWNER_LABEL = "org.eegarena.owner"
 ROLE_LABEL = "org.eegarena.role"
+_NOT_STARTED = (APIError, ReadTimeout)
 
 
 class Docker:
@@ -83,12 +85,19 @@ class Docker:
     def remove_abandoned(self, is_live: Callable[[str], bool]) -> None:
         if not self._server:
             return
+
+        def abandoned(found: Request) -> bool:
+            owner = found["Labels"].get(OWNER_LABEL)
+            return bool(owner) and not is_live(owner)
+
+        api, ours = self._engine.brisk, {"label": f"{SERVER_LABEL}={self._server}"}
         with as_fault():
-            ours = {"label": f"{SERVER_LABEL}={self._server}"}
-            for container in self._engine.brisk.containers(all=True, filters=ours):
-                owner = container["Labels"].get(OWNER_LABEL)
-                if owner and not is_live(owner):
-                    self._engine.remove(container["Id"])
+            for container in filter(abandoned, api.containers(all=True, filters=ours)):
+                self._engine.remove(container["Id"])
+            # An engine that stops during a run removes its containers, but not always their volumes.
+            for volume in filter(abandoned, api.volumes(ours | {"dangling": "true"})["Volumes"] or ()):
+                with suppress(APIError):  # Another worker is removing it.
+                    api.remove_volume(volume["Name"])
 
     def run(self, job: Job) -> int:
         with as_fault(), ExitStack() as stack:
@@ -125,15 +134,15 @@ class Docker:
             raise docker_run.unstartable(f"VOLUME {odd[0]!a} must be an absolute path")
         try:
             return stack.enter_context(started(self._engine, request, job, foreign=True))
-        except APIError:
+        except _NOT_STARTED:
             # The engine words its own troubles and an image's alike. So the image is blamed only if it is
             # still there, the same request works with our image, and it then fails again.
-            self.client.api.inspect_image(image.id)
+            self._engine.api.inspect_image(image.id)
             with started(self._engine, control, job, foreign=False) as watch:
                 docker_run.follow(watch, job)
         try:
             return stack.enter_context(started(self._engine, request, job, foreign=True))
-        except APIError as error:
+        except _NOT_STARTED as error:
             said = reason(error).rpartition("unable to start container process: ")[2]
             raise docker_run.unstartable(_without_host_paths(said, request)) from None
 

@@ -27,7 +27,7 @@ class Attachment:
         self._socket = getattr(self._stream, "_sock", self._stream)
 
     def printed(self) -> Iterator[bytes]:
-        return (data for _, data in frames_iter_no_tty(self._stream))
+        return (data for _, data in self._frames())
 
     def ask(self, line: str) -> str:
         """Send a line, and return the line that answers it: empty if the container has gone."""
@@ -38,12 +38,15 @@ class Attachment:
         timer.start()
         with suppress(*ERRORS):
             self._socket.sendall(f"{line}\n".encode())
-            for stream, data in frames_iter_no_tty(self._stream):
+            for stream, data in self._frames():
                 answer += data if stream == _STDOUT else b""
                 if answer.endswith(b"\n"):
                     break
         timer.cancel()
         return answer.decode(errors="replace")
+
+    def _frames(self) -> Iterator[tuple[int, Any]]:
+        return frames_iter_no_tty(self._stream)
 
     def hang_up(self) -> None:
         with suppress(OSError):
@@ -75,7 +78,7 @@ class Watch:
         attachment = Attachment(self._api, self._container)
         try:
             # From the beginning: the engine answers before it has subscribed us.
-            events = self._api.events(since=1, filters={"container": self._container})
+            events: Any = self._api.events(since=1, filters={"container": self._container})
             sources = {"log": attachment.printed(), "event": _documents(events)}
             threads = [threading.Thread(target=self._pass_on, args=s, daemon=True) for s in sources.items()]
             for thread in threads:
