@@ -1,8 +1,10 @@
 """One server's settings, database, storage and queue."""
 
 import logging
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Self
 
@@ -81,8 +83,14 @@ def _reaching_database() -> Iterator[None]:
         if not database.is_outage(error):
             raise
         # The cause names the server's hosts, so it is not in the message.
-        logger.warning("The database failed: %s", str(getattr(error, "orig", error)).partition("\n")[0])
+        _report(str(getattr(error, "orig", error)).partition("\n")[0], int(time.monotonic() / 60))
         raise UnavailableError("The server cannot reach its database. Try again in a minute.") from error
+
+
+@lru_cache(maxsize=16)
+def _report(cause: str, _minute: int) -> None:
+    """Cached, so that an outage is logged once a minute and not at every try."""
+    logger.warning("The database failed: %s", cause)
 
 
 def make_private_folder(folder: Path) -> None:

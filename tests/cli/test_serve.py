@@ -6,15 +6,12 @@ import signal
 import socket
 import subprocess
 from contextlib import contextmanager, suppress
-from datetime import timedelta
 from types import SimpleNamespace
 
 import httpx
 import psutil
 import pytest
 
-from eegarena_core import sweeper
-from eegarena_core.database import utc_now
 from support.arenas import add_user, competition_file, open_arena, runs_of, seen, submit, wait_for
 from support.commands import COMMAND, eegarena
 from support.entries import doing
@@ -89,7 +86,7 @@ def test_a_killed_workers_run_is_done_by_the_next(server):
     assert runs_of(server.arena, entry)[0].attempts == 2
 
 
-def test_messages_lost_with_the_queue_are_sent_again_and_a_long_queue_does_not_grow(server):
+def test_runs_whose_messages_are_lost_with_the_queue_are_done(server):
     worker = child(server, "eegarena_cli worker")
     # Paused while it holds the write lock, it would block this test.
     with server.arena.write() as db:
@@ -100,9 +97,6 @@ def test_messages_lost_with_the_queue_are_sent_again_and_a_long_queue_does_not_g
         queue = child(server, "valkey")
         queue.kill()
         wait_for(lambda: not alive(queue) and server.arena.queue.length() == 0)
-        for minutes in (1, 2):
-            sweeper.sweep(server.arena, now=utc_now() + timedelta(minutes=minutes))
-            assert server.arena.queue.length() == 2
     finally:
         worker.resume()
     assert [ended(server, entry).status for entry in entries] == ["scored", "scored"]

@@ -1,12 +1,30 @@
 import pytest
 
+from support import services
 from support.arenas import add_competition, add_user, open_arena
 
 
-@pytest.fixture
-def arena(tmp_path):
-    with open_arena(tmp_path / "server") as opened:
+@pytest.fixture(scope="session")
+def postgresql():
+    with services.postgresql() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def s3():
+    with services.s3() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def arena(request, tmp_path):
+    server = request.getfixturevalue("postgresql") if request.param == "postgresql" else None
+    url = server and server.new_database()
+    with open_arena(tmp_path / "server", database_url=url) as opened:
         yield opened
+    if server:
+        # At once: files that have reached the disk take far longer to delete.
+        server.drop_database(url)
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from eegarena_core import accounts, names, teams, tokens
 from eegarena_core.errors import ConflictError, InvalidError, NotAllowedError, NotFoundError, NotSignedInError
+from eegarena_core.schema import METADATA
 from support.arenas import PASSWORD, add_token, add_user, seen, submit
 from support.arenas import WARM_UP as NOW
 
@@ -45,7 +46,9 @@ def test_sign_up_can_be_closed(arena):
 
 def test_no_secret_is_stored(arena, ada):
     secrets = [PASSWORD, add_token(arena, ada), add_token(arena, ada, "browser")]
-    stored = b"".join(path.read_bytes() for path in arena.settings.dir.glob("arena.sqlite*"))
+    with arena.read() as db:
+        stored = repr([db.execute(table.select()).all() for table in METADATA.sorted_tables]).encode()
+    stored += b"".join(path.read_bytes() for path in arena.settings.dir.glob("arena.sqlite*"))
     assert b"$argon2id$" in stored
     assert not any(secret.encode() in stored for secret in secrets)
 

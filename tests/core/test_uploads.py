@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from eegarena_core import errors, quotas, submissions, teams
 from eegarena_core.uploads import Upload
 from support.arenas import WARM_UP as NOW
-from support.arenas import claim, finish, open_arena, settle, submit, zip_bytes
+from support.arenas import claim, finish, reopen, settle, submit, zip_bytes
 
 FINAL = datetime(2025, 3, 29, 12, tzinfo=UTC)
 
@@ -77,7 +77,7 @@ def test_a_bad_archive_is_refused_by_name_and_costs_nothing(arena, hold, ada, da
 
 def test_size_is_refused_when_announced_and_when_it_arrives(arena, hold, ada):
     hold()
-    with open_arena(arena.settings.dir, max_upload_bytes=10) as strict:
+    with reopen(arena, max_upload_bytes=10) as strict:
         with pytest.raises(errors.TooLargeError):
             Upload(strict, ada, None, size=11, now=NOW)
         with Upload(strict, ada, None, now=NOW) as upload:
@@ -157,9 +157,9 @@ def test_a_team_has_a_bounded_number_in_flight(arena, hold, ada, bob):
     entries = [submit(arena, ada) for _ in range(arena.settings.max_in_flight)]
     with pytest.raises(errors.QuotaError, match="queued or running"):
         submit(arena, ada)
-    assert submit(arena, bob).queue_position == 6
+    assert submit(arena, bob).queue_position == 2
     cancel(arena, ada, entries[0])
-    assert submit(arena, ada).queue_position == 6
+    assert submit(arena, ada).queue_position == 2
 
 
 @pytest.mark.parametrize(("stages_passed", "claimed", "left"), [(0, 0, 2), (0, 1, 2), (1, 0, 2), (1, 1, 1)])

@@ -135,3 +135,8 @@ def wait_for(condition, seconds=90):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return value
+
+
+def reopen(arena, **changes):
+    """The same server, as another process with these settings would open it."""
+    return Arena(Settings(**arena.settings.model_dump() | changes))

@@ -24,6 +24,14 @@ def free_port():
         return probe.getsockname()[1]
 
 
+@contextmanager
+def refusing_port():
+    """A port of ours on which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield held.getsockname()[1]
+
+
 class Service:
     """A server that keeps its port through `stop` and `start`."""
 
@@ -97,6 +105,10 @@ class PostgreSQL(Service):
         with psycopg.connect(self.url, autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name} STRATEGY FILE_COPY")
         return f"{self.url.rpartition('/')[0]}/{name}"
+
+    def drop_database(self, url):
+        with psycopg.connect(self.url, autocommit=True) as connection:
+            connection.execute(f"DROP DATABASE {url.rpartition('/')[2]} WITH (FORCE)")
 
 
 class Redis(Service):

@@ -16,13 +16,13 @@ from eegarena_core import runs, scheduling, sweeper
 from eegarena_core.arena import Arena
 from eegarena_core.database import utc_now
 from eegarena_core.errors import UnavailableError
-from eegarena_core.release_cache import CacheBusyError
 from eegarena_core.storage import StorageError
 from eegarena_worker.evaluating import evaluate_claim
 from eegarena_worker.lease import Lease
 
 _LEAST_FREE_BYTES = 64 << 20
 _RECORD_PAUSE_SECONDS = 0.5
+_SETTLE_SECONDS = 2
 
 logger = logging.getLogger(__name__)
 
@@ -94,8 +94,7 @@ class Worker:
 
             outcome, outage = self._attempt(claim, lease.log, interrupted)
             if outcome.error is not None and outage is None and not interrupted():
-                # A sandbox that went down with its engine can look like a crash, which would cost quota.
-                outage = self.examine()
+                outage = self._outage_behind(outcome.error)
             if claim.stage == "hidden":
                 # The worker waits too: were it free sooner, the start of the next run would tell the time.
                 end = started + padded(time.monotonic() - started, claim.timing_step)
@@ -122,10 +121,19 @@ class Worker:
             if not isinstance(error, ArenaError | OSError):
                 logger.exception("Submission %s met an unexpected error", claim.submission_id)
             fault = RunFailure(FailureKind.PLATFORM_FAULT, _described(error))
-            passing = isinstance(error, StorageError | CacheBusyError)
+            passing = isinstance(error, UnavailableError)
             return runs.Outcome(error=fault), fault.message if passing else None
         finally:
             shutil.rmtree(workspace, ignore_errors=True)
+
+    def _outage_behind(self, error: RunFailure) -> str | None:
+        """Asked of every failure: one that an outage caused can look like a crash, which would cost quota."""
+        # An engine that is shutting down ends its containers first, and still answers for a moment.
+        patience = _SETTLE_SECONDS if error.kind is FailureKind.PLATFORM_FAULT else 0
+        deadline = time.monotonic() + patience
+        while (problem := self.examine()) is None and time.monotonic() < deadline:
+            time.sleep(0.1)
+        return problem
 
     def _record(self, claim: runs.Claim, outcome: runs.Outcome | None, outage: str | None, log: str) -> bool:
         """Record the outcome or, given none, hand the run back. Waits for the database until told to stop.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from celery import signals
-from celery.exceptions import SecurityWarning
+from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 
 from eegarena_core.arena import Arena
 from eegarena_core.chores import repeating
@@ -39,6 +39,8 @@ def work(arena: Arena) -> int:
     signals.setup_logging.connect(lambda **_: None, weak=False)
     # Messages are ids in JSON, and the sandbox gives up root by itself.
     warnings.simplefilter("ignore", SecurityWarning)
+    # Its advice on a lost broker is about redelivery, which the database makes harmless.
+    warnings.simplefilter("ignore", CPendingDeprecationWarning)
     celery = app.Worker(
         hostname=worker.name,
         queues=arena.settings.queue_names,
