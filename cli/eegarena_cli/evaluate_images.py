@@ -31,8 +31,11 @@ def image_sandbox(image: str, cache: Path, *, is_submission: bool) -> Iterator[S
             image = stack.enter_context(images.pulled(read_reference(image)))
         elif images.find(image) is None:
             raise ArenaError(f"{quoted(image)} is neither a file nor a local image. Build or pull it first.")
-        docker = Docker(image=os.environ.get("EEGARENA_IMAGE") if is_submission else image)
+        own_entry_point = is_submission and images.has_own_entry_point(image)
+        # The sandbox needs a Python of its own. At home, that of your image will do.
+        docker = Docker(image=os.environ.get("EEGARENA_IMAGE") if own_entry_point else image)
         stack.callback(docker.client.close)
+        docker.ready()
         if is_submission:
-            docker = docker.with_image(image, own_entry_point=images.has_own_entry_point(image))
+            docker = docker.with_image(image, own_entry_point=own_entry_point)
         yield docker

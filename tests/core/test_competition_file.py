@@ -170,8 +170,8 @@ def test_a_damaged_file_is_read_or_refused_with_a_message():
 
 def test_the_manuals_examples_are_valid():
     page = (ROOT / "docs" / "competition-file.md").read_text(encoding="utf-8")
-    whole, tasks = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
-    assert parse_competition_file(whole + tasks).weights()["hbn-factors"].weight == 0.7
+    whole, environments, tasks = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    assert parse_competition_file(whole + environments + tasks).weights()["hbn-factors"].weight == 0.7
 
 
 def test_validate_prints_the_phases_in_utc_or_the_mistake(tmp_path):

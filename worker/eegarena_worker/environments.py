@@ -88,11 +88,12 @@ class Environment:
         """For this run alone, on a worker whose zips run in bubblewrap."""
         try:
             docker = server_sandbox(self.arena.settings.model_copy(update={"sandbox": "docker"}))
+            assert isinstance(docker, Docker)
+            stack.callback(docker.client.close)
+            docker.ready()
         except ArenaError as error:
             log("An image needs Docker, which this worker cannot use. Tell the organisers.\n")
             raise breaches.fault(f"An image needs the Docker sandbox. {error}") from None
-        assert isinstance(docker, Docker)
-        stack.callback(docker.client.close)
         docker.remove_abandoned(partial(sweeper.is_live, self.arena))
         return docker.labelled(self.owner)
 
