@@ -16,6 +16,6 @@ class Finding:
 
 
 def from_error(name: str, status: Status, error: Exception) -> Finding:
-    """Our errors give the cause in their first sentence, and then the mend."""
+    """Our errors give the cause in their first sentence, and then the mend. One alone is about a setting."""
     cause, _, mend = str(error).partition(". ")
-    return Finding(name, status, cause.removesuffix(".") + ".", mend or None)
+    return Finding(name, status, cause.removesuffix(".") + ".", mend or "Correct it, or unset it.")

@@ -49,7 +49,8 @@ def sandboxes(image: str | None = None, runtime: str | None = None) -> Iterator[
         return
     try:
         sandbox = Docker(image=image, runtime=runtime)
-        sandbox.client.close()
+        with closing(sandbox.client):
+            sandbox.ready()
         yield Finding("runtime image", "ok", f"The engine has it: {sandbox.runtime[:12]}.")
     except ArenaError as error:
         yield from_error("runtime image", "note", error)

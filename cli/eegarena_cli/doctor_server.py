@@ -25,7 +25,7 @@ def examine(folder: Path | None, *, named: bool) -> Iterator[Finding]:
     try:
         settings = load_settings(folder)
     except ArenaError as error:
-        yield Finding("settings", "fault", str(error), "Correct it, or unset it.")
+        yield from_error("settings", "fault", error)
         return
     usable = not settings.dir.exists() or os.access(settings.dir, os.R_OK | os.W_OK | os.X_OK)
     exists = usable and bool(settings.database_url or (settings.dir / DATABASE_NAME).exists())

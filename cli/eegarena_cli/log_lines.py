@@ -1,13 +1,16 @@
 """A server's own log, on standard error: text or JSON lines, with secrets taken out."""
 
+import io
 import json
 import logging
 import os
 import re
+import sys
 import time
 from collections.abc import Iterable
 from contextvars import ContextVar
 from datetime import UTC, datetime
+from typing import TextIO
 
 REQUESTS = "eegarena_cli.requests"
 
@@ -55,11 +58,34 @@ class _Json(logging.Formatter):
         return json.dumps(line)
 
 
+class _Printed(io.TextIOBase):
+    """Stands in for standard error, so that what is printed there is JSON too."""
+
+    def __init__(self, handler: logging.Handler, stream: TextIO) -> None:
+        self._handler, self._stream = handler, stream
+        self._begun = ""
+
+    def write(self, text: str) -> int:
+        *lines, self._begun = (self._begun + text).split("\n")
+        for line in filter(None, lines):
+            self._handler.handle(logging.LogRecord("stderr", logging.INFO, "", 0, line, None, None))
+        return len(text)
+
+    def fileno(self) -> int:
+        return self._stream.fileno()
+
+
 def configure(log_format: str, packages: Iterable[str]) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Json() if log_format == "json" else _Text())
     logging.basicConfig(handlers=[handler])
     logging.captureWarnings(True)
+    if log_format == "json" and not isinstance(sys.stderr, _Printed):
+        # A handler that fails says so on standard error, which would now be itself again.
+        logging.raiseExceptions = False
+        sys.stderr = _Printed(handler, sys.stderr)
+        # Celery writes a line of text to this one's descriptor when it stops.
+        sys.__stdout__ = None  # type: ignore[misc]
     for package in packages:
         logging.getLogger(package).setLevel(logging.INFO)
     # Text is for a terminal, where a line for each request would bury the runs.
