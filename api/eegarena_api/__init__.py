@@ -6,6 +6,7 @@ from eegarena_api import accounts, competitions, errors, submissions, teams, upl
 from eegarena_core.arena import Arena
 
 PREFIX = "/api/v1"
+SUBJECTS = (accounts, competitions, submissions, teams, uploads)
 
 
 def install(app: FastAPI, arena: Arena) -> None:
@@ -22,6 +23,6 @@ def install(app: FastAPI, arena: Arena) -> None:
     )
     api.state.arena = arena
     errors.install(api)
-    for subject in (accounts, competitions, teams, uploads, submissions):
+    for subject in SUBJECTS:
         api.include_router(subject.router)
     app.mount(PREFIX, api)

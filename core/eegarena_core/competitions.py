@@ -26,7 +26,14 @@ class Competition(Table):
     preset: Mapped[str]
     timezone: Mapped[str]
     # EnvironmentsView's fields.
-    environments: Mapped[dict[str, Any]] = mapped_column(server_default="{}")
+    environments: Mapped[dict[str, Any]] = mapped_column(default=dict)
+    team_size: Mapped[int | None]
+    needs_approval: Mapped[bool] = mapped_column(default=False)
+    # How many of the top teams have their code released after the close.
+    released_teams: Mapped[int] = mapped_column(default=0)
+    forum: Mapped[str | None]
+    # Markdown. Where there are rules, a contestant accepts them before submitting.
+    rules: Mapped[str] = mapped_column(default="")
     created_at: Mapped[datetime]
 
     phases: Mapped[list["Phase"]] = relationship(
@@ -54,6 +61,9 @@ class Phase(Table):
     daily_limit: Mapped[int | None]
     total_limit: Mapped[int | None]
     timing_step: Mapped[float]
+    carry_over: Mapped[bool] = mapped_column(default=False)
+    frozen_at: Mapped[datetime | None]
+    published_at: Mapped[datetime | None]
     queue: Mapped[str]
     limits: Mapped[dict[str, Any]]
     # TaskView's fields, kept here so that a web process needs no release.

@@ -31,7 +31,7 @@ class Submission(Table):
     phase_id: Mapped[int] = mapped_column(ForeignKey("phases.id"))
     team_id: Mapped[int] = mapped_column(ForeignKey("teams.id"))
     user_id: Mapped[int] = mapped_column(ForeignKey("users.id"))
-    kind: Mapped[Kind] = mapped_column(Text, server_default="zip")
+    kind: Mapped[Kind] = mapped_column(Text, default="zip")
     # An uploaded image's id, or REGISTRY/NAME@DIGEST. The latter is also all that its stored file holds.
     image: Mapped[str | None]
     filename: Mapped[str]
@@ -42,6 +42,12 @@ class Submission(Table):
     submitted_at: Mapped[datetime]
     status: Mapped[Status] = mapped_column(Text)
     charged: Mapped[bool]
+    # The team's choice for the final ranking: at most one a team and phase.
+    chosen: Mapped[bool] = mapped_column(default=False)
+    withdrawn: Mapped[bool] = mapped_column(default=False)
+    # The organisers' reason.
+    disqualification: Mapped[str | None]
+    carried_from_id: Mapped[int | None] = mapped_column(ForeignKey("submissions.id"), unique=True)
     overall: Mapped[float | None]
     scores: Mapped[dict[str, Any] | None]
 
@@ -49,6 +55,10 @@ class Submission(Table):
     team: Mapped[Team] = relationship(lazy="raise")
     user: Mapped[User] = relationship(lazy="raise")
     runs: Mapped[list["Run"]] = relationship(lazy="raise", order_by="Run.id")
+
+
+# Those that can rank, if their team can.
+VALID = (Submission.status == "scored") & ~Submission.withdrawn & Submission.disqualification.is_(None)
 
 
 class Run(Table):

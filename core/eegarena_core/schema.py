@@ -1,7 +1,18 @@
 """Every table. Each is defined beside its subject; a new one needs its module named here."""
 
-from eegarena_core import accounts, competitions, entries, logs, releases, teams, tokens, workers
+from eegarena_core import (
+    accounts,
+    audit,
+    competitions,
+    entries,
+    logs,
+    organisers,
+    releases,
+    teams,
+    tokens,
+    workers,
+)
 from eegarena_core.database import Table
 
-MODULES = (accounts, competitions, entries, logs, releases, teams, tokens, workers)
+MODULES = (accounts, audit, competitions, entries, logs, organisers, releases, teams, tokens, workers)
 METADATA = Table.metadata

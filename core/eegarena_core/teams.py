@@ -25,6 +25,10 @@ class Team(Table):
     key: Mapped[str]
     invitation_code: Mapped[str] = mapped_column(unique=True)
     baseline: Mapped[bool]
+    # The organisers' reason.
+    disqualification: Mapped[str | None]
+    prize_eligible: Mapped[bool] = mapped_column(default=True)
+    special_prize: Mapped[str | None]
     created_at: Mapped[datetime]
 
 

@@ -9,7 +9,7 @@ from eegarena_core.arena import Arena
 from eegarena_frontend import accounts, boards, competitions, errors, submissions, teams, uploads, visits
 from eegarena_frontend.rendering import STATIC
 
-SUBJECTS = (accounts, competitions, boards, teams, uploads, submissions)
+SUBJECTS = (accounts, boards, competitions, submissions, teams, uploads)
 
 
 class _OutsideApi(Mount):

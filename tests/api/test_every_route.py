@@ -45,7 +45,8 @@ def test_only_the_public_routes_answer_without_a_token(site, routes):
 
 
 def test_the_manual_lists_exactly_the_routes(routes):
-    listed = re.findall(r"^\| `([A-Z]+) (/\S*)`", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    manual = "\n".join(page.read_text() for page in [ROOT / "docs/api.md", *ROOT.glob("docs/api/*.md")])
+    listed = re.findall(r"^\| `([A-Z]+) (/\S*)`", manual, re.MULTILINE)
     assert sorted(listed) == sorted((method, path) for method, path, _ in routes)
 
 

@@ -1,0 +1,41 @@
+"""Who may run a competition: its own organisers, and the server's admins."""
+
+from sqlalchemy import ForeignKey
+from sqlalchemy.orm import Mapped, Session, mapped_column
+
+from eegarena_core import competitions
+from eegarena_core.accounts import UserView
+from eegarena_core.competitions import Competition
+from eegarena_core.database import Table
+from eegarena_core.errors import NotAllowedError
+
+# Whoever can open the server's folder. No account can have this name.
+OPERATOR = UserView(id=0, username="(operator)", email=None, is_admin=True)
+
+
+class Organiser(Table):
+    __tablename__ = "organisers"
+
+    competition_id: Mapped[int] = mapped_column(ForeignKey("competitions.id"), primary_key=True)
+    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), primary_key=True)
+
+
+def organises(db: Session, user: UserView | None, competition_id: int) -> bool:
+    return user is not None and (user.is_admin or db.get(Organiser, (competition_id, user.id)) is not None)
+
+
+def may_manage(db: Session, user: UserView | None, competition: str) -> bool:
+    return user is not None and organises(db, user, competitions.find(db, competition).id)
+
+
+def require(db: Session, user: UserView, competition: str | None) -> Competition:
+    """The competition, for one of its organisers."""
+    found = competitions.find(db, competition)
+    if not organises(db, user, found.id):
+        raise NotAllowedError(f"Only the organisers of {found.name} can do this.")
+    return found
+
+
+def require_admin(user: UserView) -> None:
+    if not user.is_admin:
+        raise NotAllowedError("Only an admin of this server can do this.")
