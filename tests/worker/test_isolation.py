@@ -2,6 +2,8 @@
 
 import json
 import os
+import platform
+import random
 import socket
 import textwrap
 
@@ -9,9 +11,9 @@ import pytest
 
 import eegarena
 from eegarena._release import Fold
-from eegarena_worker.sandboxes import open_sandbox
 from support.entries import doing, entry_folder
 from support.releases import hbn_release, window_release
+from support.sandboxes import SANDBOXES, confining
 
 LOOKING = """
 import json, os, pathlib, socket, subprocess, sys
@@ -36,9 +38,10 @@ def files(top="/"):
 """
 
 
-@pytest.fixture(scope="module", params=["bubblewrap"])
+@pytest.fixture(scope="module", params=SANDBOXES)
 def sandbox(request):
-    return open_sandbox(request.param)
+    with confining(request.param) as opened:
+        yield opened
 
 
 @pytest.fixture(scope="module")
@@ -158,10 +161,86 @@ def test_a_submission_is_not_root_and_cannot_gain_privilege(look):
     assert seen == {"capabilities": [0] * 5, "no new privileges": 1, "namespace": False, "root": False}
 
 
+def test_a_submission_has_no_keyring_no_tracing_and_no_odd_socket(look):
+    numbers = {"x86_64": (250, 101, 425), "aarch64": (219, 117, 425)}[platform.machine()]
+    seen, _ = look(f"""
+        import ctypes, errno
+        call, (keyctl, ptrace, io_uring) = ctypes.CDLL(None, use_errno=True).syscall, {numbers}
+        def refused(*arguments):
+            return call(*arguments) == -1 and ctypes.get_errno() in (errno.ENOSYS, errno.EPERM)
+        report({{
+            "refused": [refused(keyctl, 0, -2, 1), refused(ptrace, 2, 99999, 0, 0), refused(io_uring, 0, 0)],
+            "vsock": works(socket.socket, socket.AF_VSOCK),
+            "interfaces": [name for _, name in socket.if_nameindex()],
+        }})
+    """)
+    assert seen == {"refused": [True] * 3, "vsock": False, "interfaces": ["lo"]}
+
+
+def test_ordinary_parallel_code_runs(look):
+    seen, _ = look("""
+        import concurrent.futures, getpass, multiprocessing, sqlite3
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            forked = pool.map(abs, [-1, -2])
+        with concurrent.futures.ThreadPoolExecutor(2) as pool:
+            threaded = list(pool.map(abs, [-3]))
+        sqlite3.connect("cache.db").execute("create table seen (value)")
+        report([forked, threaded, getpass.getuser()])
+    """)
+    assert seen == [[1, 2], [3], "arena"]
+
+
+def test_a_submission_finds_nothing_of_a_team_that_runs_beside_it(look, sandbox, release, tmp_path):
+    secret = """
+        import time
+        for place in ("/tmp", "/dev/shm", "/output"):
+            open(f"{place}/rival-notes", "w").close()
+        __import__("subprocess").Popen(["sleep", "54321"])
+        print("waiting")
+        time.sleep(60)
+    """
+    rival, seen = entry_folder(tmp_path / "rival", doing(secret)), []
+    (rival / "rival-weights").touch()
+
+    def look_meanwhile(text):
+        if "waiting" in text:
+            search = """
+                commands = [path.read_bytes() for path in pathlib.Path("/proc").glob("[0-9]*/cmdline")]
+                report([path for path in files() if "rival" in path] + [1 for c in commands if b"54321" in c])
+            """
+            seen.extend(look(search, workspace=tmp_path))
+
+    options = {"log": look_meanwhile, "cancelled": lambda: bool(seen), "workspace": tmp_path}
+    assert eegarena.evaluate(rival, release, sandbox, **options).error.kind == "cancelled"
+    assert seen == [[], []]
+
+
+def test_two_bubblewrap_runs_never_share_a_user(release, tmp_path, monkeypatch):
+    monkeypatch.setattr(random, "sample", lambda choices, count: list(choices)[:count])
+    entry, users = entry_folder(tmp_path, doing("import os; os.write(1, b'%d' % os.getuid())")), []
+
+    def run(log):
+        eegarena.evaluate(entry, release, sandbox, log=log, cancelled=lambda: len(users) > 1)
+
+    def note(text):
+        if text.isdigit():
+            users.append(text)
+            if len(users) == 1:
+                run(note)
+
+    with confining("bubblewrap") as sandbox:
+        run(note)
+    assert users[0] != users[1]
+
+
 def test_a_submission_keeps_to_its_cores(look):
+    # bubblewrap pins a run to its cores, and Docker gives it their worth of time.
     statements = """
         works(os.sched_setaffinity, 0, range(os.cpu_count()))
-        report([len(os.sched_getaffinity(0)), os.environ["OMP_NUM_THREADS"]])
+        cores, top = len(os.sched_getaffinity(0)), pathlib.Path("/sys/fs/cgroup")
+        for quota in filter(os.path.exists, (top / "cpu.max", top / "cpu" / "cpu.cfs_quota_us")):
+            cores = int(quota.read_text().split()[0]) / 100_000
+        report([cores, os.environ["OMP_NUM_THREADS"]])
     """
     assert look(statements, limits=eegarena.Limits(cpus=1))[0] == [1, "1"]
 

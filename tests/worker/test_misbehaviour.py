@@ -6,9 +6,9 @@ import psutil
 import pytest
 
 import eegarena
-from eegarena_worker.sandboxes import open_sandbox
 from support.entries import doing, entry_folder
 from support.releases import hbn_release
+from support.sandboxes import SANDBOXES, confining, left_on_engine
 
 TIGHT = {"memory_mb": 200, "scratch_mb": 8, "output_mb": 8, "processes": 32, "log_kb": 16, "timeout_s": 60}
 IMPORTS = "import json, os, pickle, signal, subprocess, time\nimport numpy as np\n"
@@ -26,6 +26,11 @@ MISBEHAVIOUR = {
     "closed log": ("os.close(1); os.close(2); time.sleep(600)", "out_of_time", "2 s"),
     "endless log": ("while True: print('x' * 9999)", "out_of_time", "2 s"),
     "runaway forking": ("for _ in range(500): subprocess.Popen(['sleep', '60'])", "crashed", "processes"),
+    "fork loop": (
+        "while True:\n    try: os.fork()\n    except OSError: time.sleep(0.01)",
+        "out_of_time",
+        "2 s",
+    ),
     "memory": ("held = [np.ones(1 << 21) for _ in range(60)]\ntime.sleep(30)", "out_of_memory", "200 MB"),
     "memory in children": (
         "for _ in range(3): os.fork()\nheld = np.ones(1 << 23)\ntime.sleep(30)",
@@ -35,6 +40,18 @@ MISBEHAVIOUR = {
     "absurd allocation": ("np.ones(1 << 50, 'u1')", "out_of_memory", "MemoryError"),
     "disk": ("np.save('/tmp/big.npy', np.ones(1 << 21))", "out_of_space", "Write less"),
     "shared memory": ("open('/dev/shm/big', 'wb').write(bytes(1 << 24))", "out_of_space", "/dev/shm"),
+    "many scratch files": (
+        "for n in range(150_000): os.mknod(f'/tmp/{n}')\ntime.sleep(30)",
+        "out_of_space",
+        "/tmp",
+    ),
+    "one output under many names": (
+        "open('/output/0', 'wb', 0).write(bytes(1 << 22))\n"
+        f"for n in range(1, 9): os.link('/output/0', f'/output/{{n}}'){END}",
+        "out_of_space",
+        "/output",
+    ),
+    "link to a folder": (f"os.symlink('/etc', '/output/more'){END}", "bad_predictions", "link"),
     "huge output": (f"np.save({TARGET}, np.ones(1 << 21))", "out_of_space", "Write less"),
     "sparse output": (f"open({TARGET}, 'wb').truncate(1 << 40){END}", "out_of_space", "/output"),
     "many outputs": (
@@ -62,13 +79,21 @@ MISBEHAVIOUR = {
         "crashed",
         "code 3",
     ),
+    "exit code of an engine's error": ("os._exit(125)", "crashed", "code 125"),
+    "exit code of a kill": ("os._exit(137)", "crashed", "SIGKILL"),
+    "signals to process 1": (
+        "for number in (2, 15, 19, 9):\n    try: os.kill(1, number)\n    except OSError: pass\nos._exit(3)",
+        "crashed",
+        "code 3",
+    ),
     "signals to all": ("os.killpg(0, signal.SIGKILL)", "crashed", "SIGKILL"),
 }
 
 
-@pytest.fixture(scope="module", params=["bubblewrap"])
+@pytest.fixture(scope="module", params=SANDBOXES)
 def sandbox(request):
-    return open_sandbox(request.param)
+    with confining(request.param) as opened:
+        yield opened
 
 
 @pytest.fixture(scope="module")
@@ -92,6 +117,7 @@ def run(sandbox, release, tmp_path):
         )
         assert not [p for p in psutil.process_iter(["cmdline"]) if mark in (p.info["cmdline"] or ())]
         assert not list(workspace.iterdir())
+        assert not left_on_engine(sandbox)
         return result
 
     return evaluate
@@ -122,9 +148,26 @@ for child in children: os.waitpid(child, 0)
     assert run(statements).status == "scored"
 
 
+def test_private_files_with_odd_names_and_dates_are_collected(run):
+    statements = """
+os.umask(0o077)
+for number, time_ns in enumerate((-(1 << 62), (1 << 63) - 1)):
+    folder = b"/output/.wh.\\xff\\n%d" % number
+    os.mkdir(folder)
+    open(folder + b"/" + b"x" * 200, "w").close()
+    os.utime(folder, (time_ns, time_ns))
+"""
+    assert run(statements).error is None
+
+
 def test_cancelling_stops_the_sandbox(run):
     log = []
     result = run(
         "print('asleep')\ntime.sleep(600)", log=log.append, cancelled=lambda: "asleep" in "".join(log)
     )
     assert result.error.kind == "cancelled"
+
+
+def test_after_all_that_an_honest_entry_is_scored_and_its_orphan_ends_with_it(run, sandbox):
+    sandbox.ready()
+    assert run("").status == "scored"

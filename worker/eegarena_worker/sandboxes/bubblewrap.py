@@ -71,7 +71,8 @@ class Bubblewrap(host_python.HostSandbox):
     def _run(self, job: Job, command: Sequence[str]) -> int:
         with ExitStack() as stack:
             ours, theirs = map(stack.enter_context, socket.socketpair())
-            process = stack.enter_context(self._start(job, command, theirs))
+            user = stack.enter_context(_own_user())
+            process = stack.enter_context(self._start(job, command, theirs, user))
             stack.callback(process.kill)
             theirs.close()
             folders = stack.enter_context(_greeting(ours, process))
@@ -87,8 +88,9 @@ class Bubblewrap(host_python.HostSandbox):
             conclude(job, process.returncode, usage.full_folders(), read)
             return process.returncode
 
-    def _start(self, job: Job, command: Sequence[str], channel: socket.socket) -> subprocess.Popen[bytes]:
-        user = runner.unused_user()
+    def _start(
+        self, job: Job, command: Sequence[str], channel: socket.socket, user: int
+    ) -> subprocess.Popen[bytes]:
         available = sorted(os.sched_getaffinity(0))
         cores = random.sample(available, min(job.limits.cpus, len(available)))
         with ExitStack() as stack:
@@ -131,6 +133,17 @@ class Bubblewrap(host_python.HostSandbox):
             options += ["--perms", "0755", "--dir", str(Path(target).parent)]
             options += ["--ro-bind", str(source.absolute()), target]
         return [*options, "--remount-ro", "/dev", "--remount-ro", "/", "--chdir", "/tmp"]
+
+
+@contextmanager
+def _own_user() -> Iterator[int]:
+    """A user that no other run on this host has, since the kernel counts processes by user."""
+    with socket.socket(socket.AF_UNIX) as claim:
+        for user in random.sample(runner.USERS, len(runner.USERS)):
+            with suppress(OSError):
+                claim.bind(f"\0eegarena-user-{user}")
+                break
+        yield user
 
 
 def _isolation(user: int) -> list[str]:

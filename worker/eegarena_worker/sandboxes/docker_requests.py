@@ -4,6 +4,7 @@ These are the API's own documents: the SDK's helpers would add the worker's prox
 """
 
 import posixpath
+import random
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -54,6 +55,7 @@ def for_job(
     job: Job,
     *,
     keeper: str,
+    volumes: Mapping[str, str] | None,
     sources: Mapping[str, str],
     labels: Mapping[str, str],
     cpus: int,
@@ -61,16 +63,26 @@ def for_job(
     runtime: str,
 ) -> Request:
     binds = [_read_only(source, target) for target, source in sources.items()]
-    request = _confined(image, runner.unused_user(), max(job.limits.memory_mb, _LEAST_MB), labels, binds)
+    for target, name in (volumes or {}).items():
+        binds.append({"Type": "volume", "Source": name, "Target": target, "VolumeOptions": {"NoCopy": True}})
+    request = _confined(
+        image, random.choice(runner.USERS), max(job.limits.memory_mb, _LEAST_MB), labels, binds
+    )
     request["HostConfig"] |= {
-        "VolumesFrom": [keeper],
-        **({"PidMode": f"container:{keeper}"} if shares_processes(runtime) else {"Init": True}),
+        # Unless they are named, the job takes all of the keeper's mounts, and can remove them as it goes.
+        "VolumesFrom": [] if volumes else [keeper],
         "Runtime": runtime,
         "NanoCpus": cpus * 10**9,
-        "PidsLimit": job.limits.processes,
         "OomScoreAdj": 1000,
         "DeviceRequests": [{"DeviceIDs": list(gpus), "Capabilities": [["gpu"]]}] if gpus else [],
     }
+    processes = job.limits.processes
+    if shares_processes(runtime):
+        request["HostConfig"] |= {"PidMode": f"container:{keeper}", "PidsLimit": processes}
+    else:
+        # The engine's limit counts the threads of the runtime's own kernel, which fails without them.
+        request["HostConfig"] |= {"Init": True, "PidsLimit": 256 + 8 * processes}
+        request["HostConfig"]["Ulimits"].append({"Name": "nproc", "Soft": processes, "Hard": processes})
     variables = runner.environment(job, cpus=cpus) | {
         # NVIDIA's runtime obeys these, so an image must not choose them.
         "NVIDIA_VISIBLE_DEVICES": ",".join(gpus) or "void",

@@ -52,6 +52,10 @@ class Keeper:
             raise breaches.fault("The sandbox was ended from outside, or the Docker engine stopped.")
         return answer[1:]
 
+    def volumes(self) -> dict[str, str]:
+        mounts = self._api.inspect_container(self.id)["Mounts"]
+        return {mount["Destination"]: mount["Name"] for mount in mounts if mount["Type"] == "volume"}
+
     def read_output(self, collector: Collector) -> None:
         with docker_streams.archive_of(self._api, self.id, "/output") as stream:
             collect_archive(stream, collector)

@@ -111,6 +111,7 @@ class Docker:
                 docker_requests.for_job,
                 job=job,
                 keeper=keeper.id,
+                volumes=keeper.volumes() if trusted.additions else None,
                 sources=sources,
                 labels=self.labels | {ROLE_LABEL: "job"},
                 cpus=min(job.limits.cpus, self._engine.cpus),

@@ -45,7 +45,7 @@ class Attachment:
         timer.cancel()
         return answer.decode(errors="replace")
 
-    def _frames(self) -> Iterator[tuple[int, Any]]:
+    def _frames(self) -> Iterator[tuple[Any, Any]]:
         return frames_iter_no_tty(self._stream)
 
     def hang_up(self) -> None:

@@ -1,7 +1,6 @@
 """How every sandbox starts the runner: its files, its command and its whole environment."""
 
 import os
-import random
 from pathlib import Path
 
 import eegarena
@@ -10,12 +9,9 @@ from eegarena._sandbox import Job, Limits
 PACKAGE = Path(eegarena.__file__).parent
 MOUNT = "/runner/eegarena"
 USER = "arena"
+# A range that neither Debian nor systemd gives out.
+USERS = range(60578, 61184)
 WRITABLE = ("/tmp", "/dev/shm", "/output")
-
-
-def unused_user() -> int:
-    """From a range that neither Debian nor systemd gives out. The kernel keeps some counts by user."""
-    return random.randrange(60578, 61184)
 
 
 def folder_sizes(limits: Limits) -> dict[str, int]:
@@ -24,8 +20,9 @@ def folder_sizes(limits: Limits) -> dict[str, int]:
 
 
 def command(python: str, *, parent: str = "/runner") -> list[str]:
-    start = f"import sys; sys.path[0] = {parent!r}; from eegarena._runner.main import main; main()"
-    return [python, "-u", "-c", start]
+    # One stream, or in a container a traceback could overtake what was printed before it.
+    prepare = f"import os, sys; os.dup2(1, 2); sys.path[0] = {parent!r}"
+    return [python, "-u", "-c", f"{prepare}; from eegarena._runner.main import main; main()"]
 
 
 def variables(job: Job, *, cpus: int) -> dict[str, str]:
