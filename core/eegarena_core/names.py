@@ -1,5 +1,6 @@
 """Text that people type: tidied, bounded, and compared without regard to case."""
 
+import re
 import unicodedata
 
 from eegarena_core.errors import InvalidError
@@ -30,3 +31,8 @@ def one_line(text: str, *, field: str, label: str, longest: int, required: bool 
     if required and not key(text):
         raise InvalidError(f"{label} cannot be empty.", field=field)
     return unicodedata.normalize("NFC", text)
+
+
+def is_email(text: str) -> bool:
+    """One bare ASCII address, with nothing that a mail header would read as more."""
+    return re.fullmatch(r"[\w+'=-]+(\.[\w+'=-]+)*@[\w-]+(\.[\w-]+)*", text, re.ASCII) is not None

@@ -3,12 +3,24 @@
 import re
 from pathlib import Path
 from typing import Literal
+from urllib.parse import urlsplit
 
-from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, SecretStr, ValidationError, field_validator
+from pydantic import (
+    Field,
+    FilePath,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from eegarena._archives import ArchiveLimits
 from eegarena_core.errors import InvalidError
+from eegarena_core.names import is_email
 
 
 class Settings(BaseSettings):
@@ -38,6 +50,16 @@ class Settings(BaseSettings):
     metrics_token: str | None = None
     workers: NonNegativeInt = 1
     sign_up: bool = True
+    public_url: str | None = None
+    smtp_host: str | None = None
+    smtp_port: int | None = Field(None, ge=1, le=65535)
+    smtp_security: Literal["starttls", "tls", "none"] = "starttls"
+    smtp_user: str | None = None
+    smtp_password: SecretStr | None = None
+    smtp_ca_file: FilePath | None = None
+    mail_from: str | None = None
+    verify_email: bool | None = None
+    upload_rate: PositiveInt = 60
     max_upload_bytes: PositiveInt = 4 * 2**30
     max_unpacked_bytes: PositiveInt = 16 * 2**30
     max_files: PositiveInt = 50_000
@@ -65,6 +87,35 @@ class Settings(BaseSettings):
         if not names or not all(re.fullmatch(r"[a-z0-9][a-z0-9_.-]{0,59}", name) for name in names):
             raise ValueError("give names of up to 60 letters, digits and hyphens, such as default,gpu")
         return ",".join(names)
+
+    @field_validator("public_url")
+    @classmethod
+    def _origin(cls, url: str | None) -> str | None:
+        if url and not re.fullmatch(r"https?://([\w.-]+|\[[0-9a-f:]+\])(:\d+)?/?", url, re.ASCII | re.I):
+            raise ValueError("write it like https://arena.example.org, with no path")
+        return url and url.rstrip("/")
+
+    @field_validator("smtp_host")
+    @classmethod
+    def _links_have_a_home(cls, host: str | None, others: ValidationInfo) -> str | None:
+        if host and not others.data.get("public_url"):
+            raise ValueError("also set EEGARENA_PUBLIC_URL, the address that links in e-mails lead to")
+        return host
+
+    @field_validator("mail_from")
+    @classmethod
+    def _bare_address(cls, address: str | None) -> str | None:
+        if address and not is_email(address):
+            raise ValueError("give a bare address, such as arena@example.org")
+        return address
+
+    @property
+    def sender(self) -> str:
+        return self.mail_from or f"noreply@{urlsplit(self.public_url or '').hostname}"
+
+    @property
+    def needs_verification(self) -> bool:
+        return bool(self.smtp_host) if self.verify_email is None else self.verify_email
 
     @property
     def scratch(self) -> Path:

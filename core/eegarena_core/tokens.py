@@ -10,8 +10,8 @@ from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from eegarena_core import names
 from eegarena_core.accounts import User, UserView
-from eegarena_core.database import Table
-from eegarena_core.errors import NotFoundError, NotSignedInError
+from eegarena_core.database import Table, add_unique
+from eegarena_core.errors import ConflictError, NotFoundError, NotSignedInError
 from eegarena_core.views import View
 
 Kind = Literal["api", "browser"]
@@ -44,19 +44,22 @@ class NewToken(TokenView):
     token: str
 
 
-def issue(db: Session, user: UserView, *, kind: Kind = "api", name: str = "", now: datetime) -> NewToken:
+def issue(
+    db: Session, user: UserView, *, kind: Kind = "api", name: str = "", once: str = "", now: datetime
+) -> NewToken:
+    """A second request with the same `once` is refused: it is a form that was sent again."""
     secret = f"eega_{secrets.token_urlsafe(32)}"
     row = Token(
-        id=secrets.token_hex(8),
+        id=digest(f"{user.id} {once}")[:16] if once else secrets.token_hex(8),
         user_id=user.id,
         kind=kind,
         name=names.one_line(name, field="name", label="A token's name", longest=100, required=False),
-        digest=_digest(secret),
+        digest=digest(secret),
         created_at=now,
         expires_at=now + SESSION_LIFE if kind == "browser" else None,
     )
     db.execute(delete(Token).where(Token.user_id == user.id, Token.expires_at <= now))
-    db.add(row)
+    add_unique(db, row, ConflictError("That token was made already. If you did not copy it, revoke it."))
     return NewToken(id=row.id, name=row.name, created_at=now, expires_at=row.expires_at, token=secret)
 
 
@@ -64,7 +67,7 @@ def identify(db: Session, secret: str, *, kind: Kind = "api", now: datetime) -> 
     user = db.scalar(
         select(User)
         .join(Token)
-        .where(Token.digest == _digest(secret), Token.kind == kind)
+        .where(Token.digest == digest(secret), Token.kind == kind, User.ban.is_(None))
         .where(or_(Token.expires_at.is_(None), Token.expires_at > now))
     )
     if user is None:
@@ -88,13 +91,13 @@ def revoke(db: Session, user: UserView, token_id: str) -> None:
 
 
 def sign_out(db: Session, secret: str) -> None:
-    db.execute(delete(Token).where(Token.digest == _digest(secret)))
+    db.execute(delete(Token).where(Token.digest == digest(secret)))
 
 
-def sign_out_everywhere(db: Session, user: UserView) -> None:
-    db.execute(delete(Token).where(Token.user_id == user.id))
+def sign_out_everywhere(db: Session, user: UserView, *, keep: str = "") -> None:
+    db.execute(delete(Token).where(Token.user_id == user.id, Token.digest != digest(keep)))
 
 
-def _digest(secret: str) -> str:
+def digest(secret: str) -> str:
     # The secret is 256 random bits, so a fast hash is enough.
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
