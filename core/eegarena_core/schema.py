@@ -5,8 +5,12 @@ from eegarena_core import (
     audit,
     competitions,
     entries,
+    links,
     logs,
+    mail,
     organisers,
+    participation,
+    rate_limits,
     releases,
     teams,
     tokens,
@@ -14,5 +18,20 @@ from eegarena_core import (
 )
 from eegarena_core.database import Table
 
-MODULES = (accounts, audit, competitions, entries, logs, organisers, releases, teams, tokens, workers)
+MODULES = (
+    accounts,
+    audit,
+    competitions,
+    entries,
+    links,
+    logs,
+    mail,
+    organisers,
+    participation,
+    rate_limits,
+    releases,
+    teams,
+    tokens,
+    workers,
+)
 METADATA = Table.metadata
