@@ -129,6 +129,24 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_links_user_id"), "links", ["user_id"], unique=False)
     op.create_table(
+        "open_uploads",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("user_id", sa.Integer(), nullable=False),
+        sa.Column("competition", sa.Text(), nullable=False),
+        sa.Column("phase", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=True),
+        sa.Column("filename", sa.Text(), nullable=False),
+        sa.Column("note", sa.Text(), nullable=False),
+        sa.Column("sha256", sa.Text(), nullable=False),
+        sa.Column("size", sa.BigInteger(), nullable=False),
+        sa.Column("received", sa.BigInteger(), nullable=False),
+        sa.Column("touched_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("expires_at", sa.DateTime(timezone=True), nullable=False),
+        sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_open_uploads_user_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_open_uploads")),
+    )
+    op.create_index(op.f("ix_open_uploads_user_id"), "open_uploads", ["user_id"], unique=False)
+    op.create_table(
         "organisers",
         sa.Column("competition_id", sa.Integer(), nullable=False),
         sa.Column("user_id", sa.Integer(), nullable=False),
@@ -259,6 +277,8 @@ def upgrade() -> None:
         sa.Column("carried_from_id", sa.Integer(), nullable=True),
         sa.Column("overall", sa.Double(), nullable=True),
         sa.Column("scores", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("rescore_asked_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("rescore_problem", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(
             ["carried_from_id"], ["submissions.id"], name=op.f("fk_submissions_carried_from_id")
         ),
@@ -273,6 +293,9 @@ def upgrade() -> None:
         op.f("ix_submissions_phase_id_status"), "submissions", ["phase_id", "status"], unique=False
     )
     op.create_index(
+        op.f("ix_submissions_rescore_asked_at"), "submissions", ["rescore_asked_at"], unique=False
+    )
+    op.create_index(
         op.f("ix_submissions_team_id_phase_id"), "submissions", ["team_id", "phase_id"], unique=False
     )
     op.create_table(
@@ -283,6 +306,7 @@ def upgrade() -> None:
         sa.Column("stage", sa.Text(), nullable=False),
         sa.Column("state", sa.Text(), nullable=False),
         sa.Column("queue", sa.Text(), nullable=False),
+        sa.Column("rerun", sa.Boolean(), nullable=False),
         sa.Column("attempt", sa.Integer(), nullable=False),
         sa.Column("faults", sa.Integer(), nullable=False),
         sa.Column("worker", sa.Text(), nullable=True),
