@@ -22,6 +22,8 @@ def upgrade() -> None:
         sa.Column("released_teams", sa.Integer(), nullable=False),
         sa.Column("forum", sa.Text(), nullable=True),
         sa.Column("rules", sa.Text(), nullable=False),
+        sa.Column("pages", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("tasks", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_competitions")),
         sa.UniqueConstraint("slug", name=op.f("uq_competitions_slug")),
@@ -116,6 +118,19 @@ def upgrade() -> None:
         op.f("ix_audit_entries_competition_id"), "audit_entries", ["competition_id"], unique=False
     )
     op.create_table(
+        "competition_releases",
+        sa.Column("competition_id", sa.Integer(), nullable=False),
+        sa.Column("release_id", sa.Integer(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["competition_id"], ["competitions.id"], name=op.f("fk_competition_releases_competition_id")
+        ),
+        sa.ForeignKeyConstraint(
+            ["release_id"], ["releases.id"], name=op.f("fk_competition_releases_release_id")
+        ),
+        sa.PrimaryKeyConstraint("competition_id", "release_id", name=op.f("pk_competition_releases")),
+    )
+    op.create_table(
         "links",
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("user_id", sa.Integer(), nullable=False),
@@ -178,6 +193,7 @@ def upgrade() -> None:
         sa.Column("ends_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("release_id", sa.Integer(), nullable=False),
         sa.Column("trial_release_id", sa.Integer(), nullable=True),
+        sa.Column("names_trial", sa.Boolean(), nullable=False),
         sa.Column("sealed", sa.Boolean(), nullable=False),
         sa.Column("scores", sa.Text(), nullable=False),
         sa.Column("daily_limit", sa.Integer(), nullable=True),
