@@ -3,21 +3,22 @@
 import hashlib
 import re
 import unicodedata
-from datetime import UTC, datetime, tzinfo
+from datetime import tzinfo
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, AwareDatetime, Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
-from eegarena._sandbox import Limits
 from eegarena._text import FileError, choices, decode, plain_name, quoted, read_text, size_text
 from eegarena_core.environments import EnvironmentsFile
 from eegarena_core.file_sections import Mistake, Number, Section, Whole, read_sections
+from eegarena_core.phase_file import Count, PhaseFile, one_line, shown
 from eegarena_core.written_times import read_time, read_zone
 from eegarena_scoring import PRESETS, TASKS, TaskWeights
 
 MAX_BYTES = 256 << 10
+LONGEST_PAGE = 30_000
 _SLUG_LENGTH = 60
 
 
@@ -25,92 +26,17 @@ class CompetitionFileError(FileError):
     """A competition file has a mistake. The message gives its line and the mend."""
 
 
-def _one_line(text: str) -> str:
-    if any(unicodedata.category(character) == "Cc" for character in text):
-        raise ValueError(f"{quoted(text)} must be one line, with no tabs or control characters.")
-    return text
-
-
-Count = Annotated[Whole, Field(ge=1, le=1_000_000_000)]
 Weight = Annotated[Number, Field(ge=0, le=1_000_000)]
-Moment = Annotated[AwareDatetime, AfterValidator(lambda moment: moment.astimezone(UTC))]
-ReleaseName = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_one_line)]
+Markdown = Annotated[str, Field(max_length=LONGEST_PAGE)]
 
 
-class ResourcesFile(Section):
-    """What one sandbox may use. A limit that is not written keeps the platform's default."""
+class PagesFile(Section):
+    """A page that is not written stays as it is, since it may have been edited on the web."""
 
-    memory_mb: Count | None = None
-    timeout_s: Annotated[Number, Field(gt=0, le=1_000_000_000)] | None = None
-    cpus: Count | None = None
-    gpus: Annotated[Whole, Field(ge=0, le=64)] | None = None
-    processes: Count | None = None
-    scratch_mb: Count | None = None
-    output_mb: Count | None = None
-    log_kb: Count | None = None
-
-    def limits(self) -> Limits:
-        return Limits(**self.model_dump(exclude_none=True))
-
-
-class PhaseFile(Section):
-    name: Annotated[str, Field(min_length=1, max_length=60), AfterValidator(_one_line)]
-    start: Moment
-    end: Moment | None = None
-    release: ReleaseName
-    trial_release: ReleaseName | None = None
-    sealed: bool = False
-    daily_limit: Count | None = None
-    total_limit: Count | None = None
-    scores: Literal["live", "after_deadline"] = "live"
-    timing_step: Count = 10
-    resources: ResourcesFile = ResourcesFile()
-    queue: str | None = None
-
-    @property
-    def queue_name(self) -> str:
-        return self.queue or ("gpu" if self.resources.gpus else "default")
-
-    @field_validator("queue")
-    @classmethod
-    def _plain_queue(cls, queue: str) -> str:
-        if not re.fullmatch("[a-z0-9][a-z0-9_-]{0,39}", queue.lower()):
-            raise ValueError(f"{quoted(queue)} must be up to 40 letters a-z, digits, hyphens or underscores.")
-        return queue.lower()
-
-    @field_validator("daily_limit", "total_limit", mode="before")
-    @classmethod
-    def _no_limit(cls, value: object) -> object:
-        return None if str(value).lower() in {"none", "unlimited"} else value
-
-    @field_validator("scores", mode="before")
-    @classmethod
-    def _any_spelling(cls, value: object) -> object:
-        return plain_name(value) if isinstance(value, str) else value
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if re.search(r"[/\\]|^\.+$", self.name):
-            raise Mistake(f"{quoted(self.name)} is part of an address. Use a name without slashes.", "name")
-        if self.end and self.end <= self.start:
-            raise Mistake(
-                f"{_shown(self.end)} is not after the start, {_shown(self.start)}. Move one.", "end"
-            )
-        if self.resources.gpus and not self.queue_name.startswith("gpu"):
-            raise Mistake(
-                "only the workers of a queue whose name starts with 'gpu' are sure to have a GPU. "
-                f"Write 'queue: gpu-{self.queue}', or remove it.",
-                "queue",
-            )
-        if self.trial_release and not self.sealed:
-            raise Mistake(
-                "only a sealed phase has a trial. Add 'sealed: true', or remove it.", "trial_release"
-            )
-        if self.trial_release == self.release:
-            raise Mistake(
-                "a trial shows its whole log. Name a public release, not the sealed one.", "trial_release"
-            )
-        return self
+    overview: Markdown | None = None
+    data: Markdown | None = None
+    faq: Markdown | None = None
+    timeline: Markdown | None = None
 
 
 class TaskFile(Section):
@@ -121,11 +47,18 @@ class TaskFile(Section):
 
 
 class CompetitionFile(Section):
-    name: Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_one_line)]
+    name: Annotated[str, Field(min_length=1, max_length=200), AfterValidator(one_line)]
     slug: str = ""
     description: str = ""
     preset: str = "eeg-benchmark"
     timezone: str = "UTC"
+    organisers: tuple[str, ...] | None = None
+    team_size: Count | None = None
+    approval: bool = False
+    released_teams: Annotated[Whole, Field(ge=0, le=1_000_000)] = 0
+    forum: Annotated[str, Field(max_length=1000)] | None = None
+    rules: Markdown | None = None
+    pages: PagesFile = PagesFile()
     tasks: dict[str, TaskFile] | None = None
     environments: EnvironmentsFile = EnvironmentsFile()
     phases: tuple[PhaseFile, ...]
@@ -146,6 +79,8 @@ class CompetitionFile(Section):
         if "slug" not in values and isinstance(values.get("name"), str):
             digest = hashlib.sha256(values["name"].encode()).hexdigest()[:8]
             values["slug"] = _slug(values["name"]) or f"competition-{digest}"
+        if plain_name(str(values.get("preset"))) == "eeg_foundation":
+            values.setdefault("released_teams", 10)
         if isinstance(values.get("phases"), list):
             try:
                 zone = read_zone(str(values["timezone"])) if "timezone" in values else None
@@ -163,6 +98,18 @@ class CompetitionFile(Section):
                 f"Write 'slug: {_slug(slug) or 'my-challenge'}'."
             )
         return slug.lower()
+
+    @field_validator("organisers", mode="before")
+    @classmethod
+    def _one_or_more(cls, value: object) -> object:
+        return value.replace(",", " ").split() if isinstance(value, str) else value
+
+    @field_validator("forum")
+    @classmethod
+    def _web_address(cls, address: str) -> str | None:
+        if address and not re.fullmatch(r"https?://[^\s/]\S*", one_line(address), re.IGNORECASE):
+            raise ValueError(f"{quoted(address)} must be a web address that starts with https://.")
+        return address or None
 
     @field_validator("preset")
     @classmethod
@@ -218,11 +165,15 @@ class CompetitionFile(Section):
             if name in names[:index]:
                 raise Mistake(f"an earlier phase is also called {quoted(name)}. Rename one.", index, "name")
         ordered = sorted(enumerate(phases), key=lambda numbered: numbered[1].start)
+        if ordered[0][1].carry_over:
+            raise Mistake(
+                "no phase comes before this one. Set it on a later one.", ordered[0][0], "carry_over"
+            )
         for (_, earlier), (index, later) in pairwise(ordered):
             if not earlier.end or earlier.end > later.start:
-                ending = f"ends at {_shown(earlier.end)}" if earlier.end else "has no end"
+                ending = f"ends at {shown(earlier.end)}" if earlier.end else "has no end"
                 raise Mistake(
-                    f"{quoted(later.name)} starts at {_shown(later.start)}, but {quoted(earlier.name)} "
+                    f"{quoted(later.name)} starts at {shown(later.start)}, but {quoted(earlier.name)} "
                     f"{ending}. Phases may not overlap: end one no later than the next starts.",
                     index,
                     "start",
@@ -284,7 +235,3 @@ def _slug(name: str) -> str:
         c for c in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(c)
     )
     return "-".join(re.findall("[a-z0-9]+", letters))[:_SLUG_LENGTH].rstrip("-")
-
-
-def _shown(moment: datetime) -> str:
-    return f"{moment:%Y-%m-%d %H:%M:%S} UTC".replace(":00 UTC", " UTC")

@@ -7,6 +7,7 @@ from sqlalchemy import ForeignKey, UniqueConstraint, select
 from sqlalchemy.orm import Mapped, Session, mapped_column, relationship, selectinload
 
 from eegarena_core import names
+from eegarena_core.accounts import User
 from eegarena_core.database import Table
 from eegarena_core.environments import EnvironmentsView
 from eegarena_core.errors import InvalidError, NotFoundError, PhaseClosedError
@@ -14,6 +15,14 @@ from eegarena_core.releases import RegisteredRelease
 from eegarena_core.views import View
 
 State = Literal["upcoming", "open", "closed"]
+PAGES = {"overview": "Overview", "data": "Data", "rules": "Rules", "faq": "FAQ", "timeline": "Timeline"}
+
+
+class Organiser(Table):
+    __tablename__ = "organisers"
+
+    competition_id: Mapped[int] = mapped_column(ForeignKey("competitions.id"), primary_key=True)
+    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), primary_key=True)
 
 
 class Competition(Table):
@@ -34,11 +43,19 @@ class Competition(Table):
     forum: Mapped[str | None]
     # Markdown. Where there are rules, a contestant accepts them before submitting.
     rules: Mapped[str] = mapped_column(default="")
+    # The other pages' Markdown, by name.
+    pages: Mapped[dict[str, Any]] = mapped_column(default=dict)
+    # The file's `tasks` section. What it comes to on each release is in the phases.
+    tasks: Mapped[dict[str, Any]] = mapped_column(default=dict)
     created_at: Mapped[datetime]
 
+    organisers: Mapped[list[User]] = relationship(lazy="raise", secondary="organisers", order_by=User.id)
     phases: Mapped[list["Phase"]] = relationship(
         lazy="raise", order_by="(Phase.starts_at, Phase.id)", cascade="all, delete-orphan"
     )
+
+    def page(self, name: str) -> str:
+        return self.rules if name == "rules" else str(self.pages.get(name, ""))
 
     @property
     def allowed(self) -> EnvironmentsView:
@@ -56,6 +73,8 @@ class Phase(Table):
     ends_at: Mapped[datetime | None]
     release_id: Mapped[int] = mapped_column(ForeignKey("releases.id"))
     trial_release_id: Mapped[int | None] = mapped_column(ForeignKey("releases.id"))
+    # Whether the file names the trial's release, or it was cut from a public one.
+    names_trial: Mapped[bool] = mapped_column(default=False)
     sealed: Mapped[bool]
     scores: Mapped[str]
     daily_limit: Mapped[int | None]
@@ -108,6 +127,7 @@ class PhaseView(View):
     simulated: bool
     daily_limit: int | None
     total_limit: int | None
+    carry_over: bool
     queue: str
     limits: dict[str, int | float]
     tasks: list[TaskView]
@@ -119,6 +139,12 @@ class CompetitionView(View):
     description: str
     timezone: str
     environments: EnvironmentsView
+    organisers: list[str]
+    team_size: int | None
+    approval: bool
+    released_teams: int
+    forum: str | None
+    pages: list[str]
     current_phase: str
     phases: list[PhaseView]
 
@@ -194,6 +220,7 @@ def phase_view(phase: Phase, now: datetime) -> PhaseView:
         simulated=phase.release.simulated,
         daily_limit=phase.daily_limit,
         total_limit=phase.total_limit,
+        carry_over=phase.carry_over,
         queue=phase.queue,
         limits=phase.limits,
         tasks=[TaskView.model_validate(task) for task in phase.tasks],
@@ -202,6 +229,7 @@ def phase_view(phase: Phase, now: datetime) -> PhaseView:
 
 def _load(db: Session, slug: str | None = None) -> list[Competition]:
     query = select(Competition).options(selectinload(Competition.phases).joinedload(Phase.release))
+    query = query.options(selectinload(Competition.organisers))
     if slug is not None:
         query = query.where(Competition.slug == names.key(slug))
     return list(db.scalars(query.order_by(Competition.id)))
@@ -214,6 +242,12 @@ def _view(competition: Competition, now: datetime) -> CompetitionView:
         description=competition.description,
         timezone=competition.timezone,
         environments=competition.allowed,
+        organisers=[user.username for user in competition.organisers],
+        team_size=competition.team_size,
+        approval=competition.needs_approval,
+        released_teams=competition.released_teams,
+        forum=competition.forum,
+        pages=[name for name in PAGES if competition.page(name)],
         current_phase=find_phase(competition, None, now).name,
         phases=[phase_view(phase, now) for phase in competition.phases],
     )

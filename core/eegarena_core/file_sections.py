@@ -88,12 +88,12 @@ def read_sections(model: type[S], text: str, name: str) -> S:
     try:
         return model.model_validate(document.value)
     except ValidationError as error:
-        place, problem = _explain(error.errors()[0])
+        place, problem = explain(error.errors()[0])
     where = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{quoted(step)[1:-1]}" for step in place)
     raise FileError(f"{name}, line {document.line(place)}: {where.lstrip('.')}: {problem}")
 
 
-def _explain(error: ErrorDetails) -> tuple[Place, str]:
+def explain(error: ErrorDetails) -> tuple[Place, str]:
     place, context, value = error["loc"], error.get("ctx", {}), error["input"]
     if isinstance(cause := context.get("error"), ValueError):
         return (*place, *getattr(cause, "place", ())), str(cause)

@@ -1,23 +1,15 @@
 """Who may run a competition: its own organisers, and the server's admins."""
 
-from sqlalchemy import ForeignKey
-from sqlalchemy.orm import Mapped, Session, mapped_column
+from sqlalchemy.orm import Session
 
 from eegarena_core import competitions
 from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Competition
-from eegarena_core.database import Table
+from eegarena_core.competitions import Organiser as Organiser
 from eegarena_core.errors import NotAllowedError
 
 # Whoever can open the server's folder. No account can have this name.
 OPERATOR = UserView(id=0, username="(operator)", email=None, is_admin=True)
-
-
-class Organiser(Table):
-    __tablename__ = "organisers"
-
-    competition_id: Mapped[int] = mapped_column(ForeignKey("competitions.id"), primary_key=True)
-    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), primary_key=True)
 
 
 def organises(db: Session, user: UserView | None, competition_id: int) -> bool:

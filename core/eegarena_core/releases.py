@@ -3,7 +3,7 @@
 from datetime import datetime
 from pathlib import Path
 
-from sqlalchemy import ForeignKey, select
+from sqlalchemy import ForeignKey, func, select
 from sqlalchemy.orm import Mapped, Session, aliased, mapped_column
 
 from eegarena._release import Release
@@ -11,6 +11,8 @@ from eegarena_core import names
 from eegarena_core.database import Table, add_unique
 from eegarena_core.errors import ConflictError
 from eegarena_core.views import View
+
+_LOCK = 0x4545_4752
 
 
 class RegisteredRelease(Table):
@@ -45,8 +47,15 @@ class ReleaseView(View):
     sealed: bool
 
 
+def take_turn(db: Session) -> None:
+    """Hold off other changes to releases and competition files until the commit, as SQLite does anyway."""
+    if db.get_bind().dialect.name == "postgresql":
+        db.execute(select(func.pg_advisory_xact_lock(_LOCK)))
+
+
 def register(db: Session, name: str, release: Release, *, sealed: bool, now: datetime) -> RegisteredRelease:
     """Name a release. Registering it again changes nothing, except to follow a folder that has moved."""
+    take_turn(db)
     name = names.one_line(name, field="name", label="A release's name", longest=200)
     taken = ConflictError(f"Another release is registered as {name}. Choose a new name.", field="name")
     row = find(db, name)

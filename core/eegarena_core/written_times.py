@@ -1,6 +1,7 @@
 """Read a date and time as an organiser writes it. Whatever has two readings is refused, never guessed."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from difflib import get_close_matches
 from functools import cache
@@ -58,6 +59,17 @@ def read_time(text: str, zone: tzinfo | None, *, day_suffices: bool = True) -> d
         return _in_utc(local, named, zone)
     except ValueError as error:
         raise ValueError(f"{quoted(text)} {error}") from None
+
+
+def write_time(moment: datetime, zone: tzinfo) -> str:
+    """The local time, with an offset only where `read_time` needs one to find the same moment."""
+    local = moment.astimezone(zone)
+    precision = "auto" if local.second or local.microsecond else "minutes"
+    for text in (local.replace(tzinfo=None).isoformat(" ", precision), local.isoformat(" ", precision)):
+        with suppress(ValueError):
+            if read_time(text, zone) == moment.astimezone(UTC):
+                return text
+    return moment.astimezone(UTC).isoformat(" ")
 
 
 @cache

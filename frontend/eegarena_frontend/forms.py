@@ -1,5 +1,6 @@
 """A posted form, read as it arrives. Starlette would first copy a whole upload to a temporary file."""
 
+import re
 from collections.abc import AsyncIterator
 from urllib.parse import parse_qsl
 
@@ -10,6 +11,9 @@ from starlette.requests import Request
 from eegarena_core.errors import InvalidError, TooLargeError
 
 LARGEST_TEXT = 64 * 1024
+# A competition's whole file, percent-encoded.
+LARGEST_DOCUMENT = 1024 * 1024
+_DOCUMENTS = re.compile(r"/competitions/[^/]+/manage(/file|/pages)?|/admin/competitions/new(/file)?")
 _DAMAGED = "The form arrived damaged or incomplete, so nothing was changed. Send it again."
 
 
@@ -33,16 +37,17 @@ async def read(request: Request) -> Form:
         await _Multipart(request, options.get(b"boundary", b""), form).start()
         return form
     body = b""
+    largest = LARGEST_DOCUMENT if _DOCUMENTS.fullmatch(request.url.path) else LARGEST_TEXT
     async for chunk in request.stream():
         body += chunk
-        _require_short(len(body))
+        _require_short(len(body), largest)
     form.fields.update(parse_qsl(body.decode(errors="replace")))
     return form
 
 
-def _require_short(size: int) -> None:
-    if size > LARGEST_TEXT:
-        raise TooLargeError(f"A form can hold {LARGEST_TEXT // 1024} KiB of text, and this has more.")
+def _require_short(size: int, largest: int = LARGEST_TEXT) -> None:
+    if size > largest:
+        raise TooLargeError(f"A form can hold {largest // 1024} KiB of text, and this has more.")
 
 
 class _Multipart:

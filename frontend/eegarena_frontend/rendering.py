@@ -5,12 +5,12 @@ from datetime import datetime
 from functools import cache
 from pathlib import Path
 from urllib.parse import quote, urlencode
-from zoneinfo import ZoneInfo
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from eegarena_core.competitions import CompetitionView
+from eegarena_core.written_times import read_zone
 from eegarena_frontend.metric_groups import grouped
 
 STATIC = Path(__file__).parent / "static"
@@ -45,9 +45,9 @@ def duration(seconds: float) -> str:
 
 
 def when(time: datetime, zone: str = "UTC") -> Markup:
-    local = time.astimezone(ZoneInfo(zone))
+    local = time.astimezone(read_zone(zone))
     name = local.tzname() or ""
-    text = f"{local.day} {local:%b %Y, %H:%M} {name if name.isalpha() else f'UTC{name}'}"
+    text = f"{local.day} {local:%b %Y, %H:%M} {name if name[:1].isalpha() else f'UTC{name}'}"
     return Markup('<time datetime="{}">{}</time>').format(time.isoformat(timespec="seconds"), text)
 
 
