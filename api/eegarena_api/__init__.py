@@ -2,11 +2,20 @@
 
 from fastapi import FastAPI
 
-from eegarena_api import accounts, competitions, errors, submissions, teams, uploads
+from eegarena_api import (
+    accounts,
+    competitions,
+    errors,
+    managed_entries,
+    resumable_uploads,
+    submissions,
+    teams,
+    uploads,
+)
 from eegarena_core.arena import Arena
 
 PREFIX = "/api/v1"
-SUBJECTS = (accounts, competitions, submissions, teams, uploads)
+SUBJECTS = (accounts, competitions, managed_entries, resumable_uploads, submissions, teams, uploads)
 
 
 def install(app: FastAPI, arena: Arena) -> None:

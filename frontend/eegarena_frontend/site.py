@@ -6,10 +6,21 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
 
 from eegarena_core.arena import Arena
-from eegarena_frontend import accounts, boards, competitions, errors, submissions, teams, uploads, visits
+from eegarena_frontend import (
+    accounts,
+    boards,
+    competitions,
+    errors,
+    managed_entries,
+    resumable_uploads,
+    submissions,
+    teams,
+    uploads,
+    visits,
+)
 from eegarena_frontend.rendering import STATIC
 
-SUBJECTS = (accounts, boards, competitions, submissions, teams, uploads)
+SUBJECTS = (accounts, boards, competitions, managed_entries, resumable_uploads, submissions, teams, uploads)
 
 
 class _OutsideApi(Mount):
