@@ -4,9 +4,12 @@ from fastapi import FastAPI
 
 from eegarena_api import (
     accounts,
+    boards,
     competitions,
     errors,
     managed_entries,
+    rankings,
+    reports,
     resumable_uploads,
     submissions,
     teams,
@@ -15,7 +18,18 @@ from eegarena_api import (
 from eegarena_core.arena import Arena
 
 PREFIX = "/api/v1"
-SUBJECTS = (accounts, competitions, managed_entries, resumable_uploads, submissions, teams, uploads)
+SUBJECTS = (
+    accounts,
+    boards,
+    competitions,
+    managed_entries,
+    rankings,
+    reports,
+    resumable_uploads,
+    submissions,
+    teams,
+    uploads,
+)
 
 
 def install(app: FastAPI, arena: Arena) -> None:

@@ -12,6 +12,8 @@ from eegarena_frontend import (
     competitions,
     errors,
     managed_entries,
+    rankings,
+    results,
     resumable_uploads,
     submissions,
     teams,
@@ -20,7 +22,18 @@ from eegarena_frontend import (
 )
 from eegarena_frontend.rendering import STATIC
 
-SUBJECTS = (accounts, boards, competitions, managed_entries, resumable_uploads, submissions, teams, uploads)
+SUBJECTS = (
+    accounts,
+    boards,
+    competitions,
+    managed_entries,
+    rankings,
+    results,
+    resumable_uploads,
+    submissions,
+    teams,
+    uploads,
+)
 
 
 class _OutsideApi(Mount):

@@ -271,6 +271,19 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_memberships_team_id"), "memberships", ["team_id"], unique=False)
     op.create_table(
+        "reports",
+        sa.Column("team_id", sa.Integer(), nullable=False),
+        sa.Column("storage_key", sa.Text(), nullable=False),
+        sa.Column("sha256", sa.Text(), nullable=False),
+        sa.Column("size", sa.Integer(), nullable=False),
+        sa.Column("pages", sa.Integer(), nullable=False),
+        sa.Column("uploaded_at", sa.DateTime(timezone=True), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["team_id"], ["teams.id"], name=op.f("fk_reports_team_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("team_id", name=op.f("pk_reports")),
+    )
+    op.create_table(
         "submissions",
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("public_id", sa.Text(), nullable=False),
@@ -313,6 +326,22 @@ def upgrade() -> None:
     )
     op.create_index(
         op.f("ix_submissions_team_id_phase_id"), "submissions", ["team_id", "phase_id"], unique=False
+    )
+    op.create_table(
+        "frozen_places",
+        sa.Column("phase_id", sa.Integer(), nullable=False),
+        sa.Column("rank", sa.Integer(), nullable=False),
+        sa.Column("submission_id", sa.Integer(), nullable=False),
+        sa.Column("team", sa.Text(), nullable=False),
+        sa.Column("baseline", sa.Boolean(), nullable=False),
+        sa.Column("overall", sa.Double(), nullable=False),
+        sa.Column("scores", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("entries", sa.Integer(), nullable=False),
+        sa.ForeignKeyConstraint(["phase_id"], ["phases.id"], name=op.f("fk_frozen_places_phase_id")),
+        sa.ForeignKeyConstraint(
+            ["submission_id"], ["submissions.id"], name=op.f("fk_frozen_places_submission_id")
+        ),
+        sa.PrimaryKeyConstraint("phase_id", "rank", name=op.f("pk_frozen_places")),
     )
     op.create_table(
         "runs",
