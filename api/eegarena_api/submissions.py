@@ -1,18 +1,27 @@
-"""The submissions of the asker's teams: their state, their logs, and cancelling."""
+"""The submissions of the asker's teams: their state, their logs, and changes to them."""
 
 from typing import Annotated
 
 from fastapi import APIRouter, Query
 from pydantic import BaseModel
 
-from eegarena_api.context import TheArena, User
-from eegarena_core import submissions
+from eegarena_api.context import Body, TheArena, User
+from eegarena_core import history, submissions
 from eegarena_core.database import utc_now
 from eegarena_core.submissions import LONGEST_PAGE, LogView, SubmissionView
 
 router = APIRouter(prefix="/submissions", tags=["submissions"])
 
 Offset = Annotated[int, Query(ge=0)]
+Limit = Annotated[int, Query(ge=1, le=LONGEST_PAGE)]
+
+
+class SubmissionChange(Body):
+    """A key that is left out stays as it is."""
+
+    note: str | None = None
+    chosen: bool | None = None
+    withdrawn: bool | None = None
 
 
 class SubmissionList(BaseModel):
@@ -25,7 +34,7 @@ def list_submissions(
     user: User,
     competition: str | None = None,
     phase: str | None = None,
-    limit: Annotated[int, Query(ge=1, le=LONGEST_PAGE)] = 100,
+    limit: Limit = 100,
     offset: Offset = 0,
 ) -> SubmissionList:
     """Newest first, in every competition and phase unless one is named."""
@@ -40,6 +49,15 @@ def list_submissions(
 def get_submission(arena: TheArena, user: User, submission_id: str) -> SubmissionView:
     with arena.read() as db:
         return submissions.get(db, user, submission_id, now=utc_now())
+
+
+@router.patch("/{submission_id}")
+def change_submission(
+    arena: TheArena, user: User, submission_id: str, body: SubmissionChange
+) -> SubmissionView:
+    """Change the note. Until the deadline, also choose the entry as final, withdraw it, or undo either."""
+    with arena.write() as db:
+        return history.change(db, user, submission_id, **body.model_dump(), now=utc_now())
 
 
 @router.get("/{submission_id}/log")

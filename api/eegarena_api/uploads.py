@@ -8,17 +8,17 @@ from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
 from eegarena_api.context import Body, Competition, Phase, TheArena, User
-from eegarena_core import uploads
+from eegarena_core import rate_limits, uploads
 from eegarena_core.database import utc_now
 from eegarena_core.entries import Kind
 from eegarena_core.errors import InvalidError
-from eegarena_core.submissions import SubmissionView
+from eegarena_core.submissions import LONGEST_NOTE, SubmissionView
 
 router = APIRouter(prefix="/competitions/{competition}/submissions", tags=["submissions"])
 
 # Each write hops to a thread, so small pieces are gathered first.
 _PIECE_BYTES = 1 << 20
-_ARCHIVE_BODY = {
+ARCHIVE_BODY = {
     "required": True,
     "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
 }
@@ -55,12 +55,13 @@ def submit_reference(
     arena: TheArena, user: User, competition: Competition, body: Reference, phase: Phase = None
 ) -> SubmissionView:
     """Queue an image from a registry that the competition allows."""
+    rate_limits.spend(arena, "upload", user.id, now=utc_now())
     return uploads.submit_reference(
         arena, user, competition, phase, image=body.image, note=body.note, now=utc_now()
     )
 
 
-@router.post("", status_code=201, openapi_extra={"requestBody": _ARCHIVE_BODY})
+@router.post("", status_code=201, openapi_extra={"requestBody": ARCHIVE_BODY})
 async def upload_submission(
     request: Request,
     arena: TheArena,
@@ -69,12 +70,13 @@ async def upload_submission(
     phase: Phase = None,
     kind: KindOption = None,
     filename: str = "",
-    note: Annotated[str, Query(max_length=uploads.LONGEST_NOTE)] = "",
+    note: Annotated[str, Query(max_length=LONGEST_NOTE)] = "",
     content_length: Annotated[int | None, Header(include_in_schema=False)] = None,
 ) -> SubmissionView:
     """Queue a zip or a saved image. The token, phase, size and quota are checked before it is read."""
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise InvalidError("Send the zip itself as the body, not in a form: curl -X POST -T entry.zip URL")
+    await run_in_threadpool(rate_limits.spend, arena, "upload", user.id, now=utc_now())
     upload = await run_in_threadpool(
         uploads.Upload, arena, user, competition, phase, size=content_length, kind=kind, now=utc_now()
     )

@@ -1,6 +1,6 @@
 """Submissions and their scores, in words and tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from typing import TYPE_CHECKING
@@ -10,7 +10,7 @@ from eegarena_cli import output
 
 if TYPE_CHECKING:
     from eegarena import Client
-    from eegarena._replies import Metric, Submission
+    from eegarena._replies import Metric, Quota, Submission
 
 NONE_YET = "Your team has no submission yet. Make one with: eegarena submit PATH"
 
@@ -41,8 +41,35 @@ def print_history(submissions: Sequence["Submission"]) -> None:
     rows = []
     for each in submissions:
         time, label = local_time(each["submitted_at"]), each["note"] or each["filename"]
-        rows.append((each["id"], time, each["phase"], label, state(each), _overall(each)))
+        rows.append(
+            (each["id"], time, each["phase"], label, ", ".join([state(each), *_marks(each)]), _overall(each))
+        )
     output.print_table(("ID", "Submitted", "Phase", "Note or file", "State", "Overall"), rows, text_columns=5)
+
+
+def print_quotas(quotas: Mapping[str, "Quota"]) -> None:
+    for slug, quota in quotas.items():
+        parts = [
+            f"{left} of {limit} left {span}"
+            for left, limit, span in (
+                (quota["daily_left"], quota["daily_limit"], "today"),
+                (quota["total_left"], quota["total_limit"], "in this phase"),
+            )
+            if limit is not None
+        ]
+        renewal = f" It renews at {local_time(quota['renews_at'])}." if quota["renews_at"] else ""
+        print(output.inert(f"Quota in {slug}, {quota['phase']}: {', '.join(parts) or 'no limit'}.{renewal}"))
+
+
+def _marks(submission: "Submission") -> list[str]:
+    marks = {
+        "final entry": submission["final"],
+        "chosen": submission["chosen"],
+        "carried over": submission["carried"],
+        "withdrawn": submission["withdrawn"],
+        "disqualified": submission["disqualification"],
+    }
+    return [mark for mark, applies in marks.items() if applies]
 
 
 def print_submission(submission: "Submission", client: "Client") -> None:
@@ -55,6 +82,10 @@ def print_submission(submission: "Submission", client: "Client") -> None:
         lines.append("It counts against your quota." if submission["uses_quota"] else "It cost no quota.")
     elif submission["score_withheld"]:
         lines.append("The score is shown once the phase has closed.")
+    if reason := submission["disqualification"]:
+        lines.append(f"Disqualified: {reason}")
+    elif submission["withdrawn"]:
+        lines.append("It is withdrawn, and is on no board.")
     print(output.inert("\n".join(lines)))
     if submission["overall"] is not None:
         _print_scores(submission, _metrics(submission, client))

@@ -1,4 +1,4 @@
-"""eegarena submit, status, logs and cancel."""
+"""eegarena submit, status, logs, cancel, choose, withdraw and note."""
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -13,7 +13,9 @@ from eegarena_cli.leaderboard import CompetitionOption, PhaseOption, UrlOption
 
 if TYPE_CHECKING:
     from eegarena import Client
-    from eegarena._replies import Submission
+    from eegarena._replies import Quota, Submission
+
+IdArgument = Annotated[str, typer.Argument(metavar="ID", help="From `eegarena status`.")]
 
 
 def submit(
@@ -60,7 +62,7 @@ def status(
     url: UrlOption = None,
     as_json: output.JsonFlag = False,
 ) -> None:
-    """Show a submission's state and scores, or list your team's submissions."""
+    """Show a submission's state and scores, or list your team's submissions and the quota left."""
     from eegarena import Client
 
     with Client(url) as client:
@@ -68,10 +70,12 @@ def status(
             _report(client, client.submission(submission_id), as_json)
             return
         submissions = client.submissions(competition=competition, phase=phase, limit=limit)
+        quotas = _quotas(client, competition, phase, {each["competition"] for each in submissions})
     if as_json:
-        output.print_json({"submissions": submissions})
+        output.print_json({"submissions": submissions, "quotas": quotas})
     else:
         results.print_history(submissions)
+        results.print_quotas(quotas)
 
 
 def logs(
@@ -112,6 +116,59 @@ def cancel(
     with Client(url) as client:
         cancelled = client.cancel(_only_unfinished(client) if submission_id is None else submission_id)
         _report(client, cancelled, as_json)
+
+
+def choose(
+    submission_id: IdArgument,
+    undo: Annotated[bool, typer.Option("--undo", help="Let the latest valid entry count again.")] = False,
+    url: UrlOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Choose your team's entry for the final ranking, until the deadline."""
+    _change(url, as_json, lambda client: client.choose(submission_id, undo=undo))
+
+
+def withdraw(
+    submission_id: IdArgument,
+    undo: Annotated[bool, typer.Option("--undo", help="Put it back on the boards.")] = False,
+    url: UrlOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Take an entry off the boards, until the deadline. This returns no quota."""
+    _change(url, as_json, lambda client: client.withdraw(submission_id, undo=undo))
+
+
+def note(
+    submission_id: IdArgument,
+    text: Annotated[str, typer.Argument(help="The new note. An empty one removes it.")],
+    url: UrlOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Change an entry's note."""
+    _change(url, as_json, lambda client: client.set_note(submission_id, text))
+
+
+def _change(url: str | None, as_json: bool, change: Callable[["Client"], "Submission"]) -> None:
+    from eegarena import Client
+
+    with Client(url) as client:
+        changed = change(client)
+    if as_json:
+        output.print_json(changed)
+    else:
+        results.print_history([changed])
+
+
+def _quotas(client: "Client", slug: str | None, phase: str | None, entered: set[str]) -> dict[str, "Quota"]:
+    """By slug, for the open phases of the competitions named or entered, or else of all."""
+    return {
+        each["slug"]: client.quota(competition=each["slug"], phase=phase)
+        for each in client.competitions()
+        if (each["slug"] == slug.lower() if slug else each["slug"] in entered or not entered)
+        for open_phase in each["phases"]
+        if open_phase["state"] == "open"
+        and open_phase["name"].lower() == (phase or each["current_phase"]).lower()
+    }
 
 
 class _Steps:

@@ -11,6 +11,7 @@ from eegarena_api import monitoring
 from eegarena_cli.request_records import with_records
 from eegarena_core.arena import Arena
 from eegarena_core.request_counts import RequestCounts
+from eegarena_core.resumable_uploads import PIECE_BYTES
 
 MAX_BODY_BYTES = 1 << 20
 
@@ -62,7 +63,7 @@ def _with_body_limit(app: ASGIApp, upload_bytes: int) -> ASGIApp:
     async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await app(scope, receive, send)
-        limit = MAX_BODY_BYTES + (upload_bytes if _is_upload(scope) else 0)
+        limit = MAX_BODY_BYTES + _room_for_file(scope, upload_bytes)
         length = Headers(scope=scope).get("content-length", "")
         announced, received = int(length) if length.isdecimal() else 0, 0
 
@@ -83,5 +84,8 @@ def _with_body_limit(app: ASGIApp, upload_bytes: int) -> ASGIApp:
     return guarded
 
 
-def _is_upload(scope: Scope) -> bool:
-    return scope["method"] == "POST" and str(scope["path"]).endswith(("/submissions", "/submit"))
+def _room_for_file(scope: Scope, upload_bytes: int) -> int:
+    path = str(scope["path"])
+    if path.startswith(("/uploads/", f"{eegarena_api.PREFIX}/uploads/")):
+        return PIECE_BYTES
+    return upload_bytes if scope["method"] == "POST" and path.endswith(("/submissions", "/submit")) else 0

@@ -3,13 +3,14 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from sqlalchemy import BigInteger, ForeignKey, Index, Text
-from sqlalchemy.orm import Mapped, mapped_column, relationship
+from sqlalchemy import BigInteger, ForeignKey, Index, Text, select
+from sqlalchemy.orm import Mapped, Session, mapped_column, relationship
 
 from eegarena._errors import FailureKind
 from eegarena_core.accounts import User
 from eegarena_core.competitions import Phase
 from eegarena_core.database import Table
+from eegarena_core.errors import ConflictError
 from eegarena_core.teams import Team
 
 Kind = Literal["zip", "image"]
@@ -50,6 +51,8 @@ class Submission(Table):
     carried_from_id: Mapped[int | None] = mapped_column(ForeignKey("submissions.id"), unique=True)
     overall: Mapped[float | None]
     scores: Mapped[dict[str, Any] | None]
+    rescore_asked_at: Mapped[datetime | None] = mapped_column(index=True)
+    rescore_problem: Mapped[str | None]
 
     phase: Mapped[Phase] = relationship(lazy="raise")
     team: Mapped[Team] = relationship(lazy="raise")
@@ -71,6 +74,8 @@ class Run(Table):
     stage: Mapped[Stage] = mapped_column(Text)
     state: Mapped[RunState] = mapped_column(Text)
     queue: Mapped[str]
+    # An organiser's. It changes no quota, and a score stands while it runs.
+    rerun: Mapped[bool] = mapped_column(default=False)
     # Counts claims. A worker's writes name its attempt, so those of a worker given up for dead are ignored.
     attempt: Mapped[int] = mapped_column(default=0)
     faults: Mapped[int] = mapped_column(default=0)
@@ -91,5 +96,21 @@ def fail(submission: Submission, run: Run, kind: FailureKind, message: str, now:
     """End a submission without a score. It costs quota only if its own code has met the hidden data."""
     run.state, run.finished_at = "failed", now
     run.error_kind, run.error_message = kind.value, message
-    submission.status = "failed"
-    submission.charged = run.stage == "hidden" and run.attempt > 0 and kind is not FailureKind.PLATFORM_FAULT
+    if submission.status == "scored" and kind in (FailureKind.PLATFORM_FAULT, FailureKind.CANCELLED):
+        return
+    submission.status, submission.overall, submission.scores = "failed", None, None
+    if not run.rerun:
+        submission.charged &= (
+            run.stage == "hidden" and run.attempt > 0 and kind is not FailureKind.PLATFORM_FAULT
+        )
+
+
+def is_frozen(db: Session, phase_id: int) -> bool:
+    """For a writing transaction. A freeze waits until it ends."""
+    return db.scalar(select(Phase.frozen_at).filter_by(id=phase_id).with_for_update(read=True)) is not None
+
+
+def require_unfrozen(db: Session, phase_id: int) -> None:
+    if is_frozen(db, phase_id):
+        name = db.get_one(Phase, phase_id).name
+        raise ConflictError(f"The ranking of {name} is frozen, so its entries cannot change.")

@@ -7,8 +7,8 @@ from eegarena_core.competitions import Phase
 from eegarena_core.entries import VALID, Submission
 
 
-def of_phase(_db: Session, phase: Phase) -> Select[Submission]:
-    """Each team's chosen entry if it is valid, or else its latest valid one. Teams are not filtered."""
+def of_phase(_db: Session, phase: Phase, team_id: int | None = None) -> Select[Submission]:
+    """Each team's chosen entry if it is valid, or else its latest valid one. Disqualified teams too."""
     # A carried entry may be made after the team's own uploads, and still is the oldest.
     order = (
         Submission.chosen.desc(),
@@ -17,5 +17,6 @@ def of_phase(_db: Session, phase: Phase) -> Select[Submission]:
         Submission.id.desc(),
     )
     place = func.row_number().over(partition_by=Submission.team_id, order_by=order).label("place")
-    ranked = select(Submission.id, place).where(Submission.phase_id == phase.id, VALID).subquery()
+    valid = select(Submission.id, place).where(Submission.phase_id == phase.id, VALID)
+    ranked = (valid if team_id is None else valid.where(Submission.team_id == team_id)).subquery()
     return select(Submission).where(Submission.id.in_(select(ranked.c.id).where(ranked.c.place == 1)))

@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 from eegarena._errors import FailureKind, RunFailure
 from eegarena_core import entries, logs, names
 from eegarena_core.competitions import Phase, TaskView
-from eegarena_core.entries import Run, Stage, Submission
+from eegarena_core.entries import Run, Stage, Status, Submission
 from eegarena_core.queue import announce
 from eegarena_core.releases import RegisteredRelease, ReleaseView
 from eegarena_core.settings import Settings
@@ -46,7 +46,9 @@ class Outcome:
     predictions_key: str | None = None
 
 
-def enqueue(db: Session, submission: Submission, phase: Phase, stage: Stage, now: datetime) -> None:
+def enqueue(
+    db: Session, submission: Submission, phase: Phase, stage: Stage, now: datetime, *, rerun: bool = False
+) -> None:
     run = Run(
         submission_id=submission.id,
         release_id=phase.trial_release_id if stage == "trial" else phase.release_id,
@@ -54,8 +56,9 @@ def enqueue(db: Session, submission: Submission, phase: Phase, stage: Stage, now
         state="queued",
         queue=phase.queue,
         queued_at=now,
+        rerun=rerun,
     )
-    submission.status = "queued"
+    _show(submission, "queued")
     db.add(run)
     send(db, run, now)
 
@@ -78,7 +81,7 @@ def claim(db: Session, settings: Settings, run_id: int, *, worker: str, now: dat
     )
     if submission is None or run is None:
         return None
-    submission.status = "running"
+    _show(submission, "running")
     phase = db.get_one(Phase, submission.phase_id)
     return Claim(
         run_id=run.id,
@@ -115,7 +118,9 @@ def finish(db: Session, settings: Settings, held: Claim, outcome: Outcome, *, no
         return False
     submission, run = found
     run.hashes, run.predictions_key = dict(outcome.hashes), outcome.predictions_key
-    if outcome.error is None:
+    if entries.is_frozen(db, submission.phase_id):
+        entries.fail(submission, run, FailureKind.CANCELLED, "The phase was frozen first.", now)
+    elif outcome.error is None:
         _pass(db, submission, run, outcome, now)
     elif outcome.error.kind is FailureKind.PLATFORM_FAULT:
         fault(db, settings, submission, run, outcome.error.message, now)
@@ -168,10 +173,11 @@ def _pass(db: Session, submission: Submission, run: Run, outcome: Outcome, now: 
     run.state, run.finished_at = "passed", now
     if run.stage == "trial":
         logs.append(db, run, "The trial passed. The run on the hidden release follows, and shows no log.\n")
-        enqueue(db, submission, db.get_one(Phase, submission.phase_id), "hidden", now)
+        enqueue(db, submission, db.get_one(Phase, submission.phase_id), "hidden", now, rerun=run.rerun)
     else:
         submission.status = "scored"
         submission.overall, submission.scores = outcome.overall, dict(outcome.scores)
+        submission.rescore_problem = None
 
 
 def _requeue(db: Session, submission: Submission, run: Run, reason: str) -> None:
@@ -179,4 +185,10 @@ def _requeue(db: Session, submission: Submission, run: Run, reason: str) -> None
     logs.append(db, run, f"\n{reason} This run starts again, at no cost in quota.\n")
     # A hidden run that has begun stays "running" to its team: a return to the queue would tell the time.
     if run.stage != "hidden":
-        submission.status = "queued"
+        _show(submission, "queued")
+
+
+def _show(submission: Submission, status: Status) -> None:
+    """An entry stays scored during a rerun, and so keeps its place on the boards."""
+    if submission.status != "scored":
+        submission.status = status

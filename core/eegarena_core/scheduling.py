@@ -29,9 +29,13 @@ def due_runs(db: Session, queues: Sequence[str], *, now: datetime) -> list[int]:
 
 def queue_position(db: Session, run: Run) -> int:
     """1 is next."""
-    order = [place.run_id for place in sorted(_places(db, run.queue))]
     # In a writing transaction, a worker may have taken it since it was read.
-    return order.index(run.id) + 1 if run.id in order else 1
+    return positions(db, run.queue).get(run.id, 1)
+
+
+def positions(db: Session, queue: str) -> dict[int, int]:
+    """Each queued run's place, by its id."""
+    return {place.run_id: number for number, place in enumerate(sorted(_places(db, queue)), 1)}
 
 
 def _places(db: Session, queue: str) -> list[_Place]:

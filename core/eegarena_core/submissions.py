@@ -1,12 +1,13 @@
 """Submissions as their team sees them. All that a sealed phase hides is hidden here, in `_view` and `log`."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from sqlalchemy import Select, select
 from sqlalchemy.orm import Session, joinedload, selectinload
 
 from eegarena._errors import FailureKind
-from eegarena_core import competitions, entries, logs, names, scheduling
+from eegarena_core import competitions, entries, final_entries, logs, names, scheduling
 from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Competition, Phase
 from eegarena_core.entries import IN_FLIGHT, Kind, Run, Stage, Status, Submission
@@ -16,6 +17,7 @@ from eegarena_core.teams import Membership
 from eegarena_core.views import View
 
 LONGEST_PAGE = 500
+LONGEST_NOTE = 500
 
 _PLATFORM_FAULT = (
     "The server could not run this submission. It cost no quota: submit again, or tell the organisers."
@@ -56,6 +58,12 @@ class SubmissionView(View):
     started_at: datetime | None
     finished_at: datetime | None
     uses_quota: bool
+    chosen: bool
+    final: bool
+    withdrawn: bool
+    disqualification: str | None
+    carried: bool
+    frozen: bool
     overall: float | None
     tasks: dict[str, TaskScoreView]
     score_withheld: bool
@@ -86,7 +94,7 @@ def brought(db: Session, submission_id: str) -> Brought:
 
 
 def get(db: Session, user: UserView, submission_id: str, *, now: datetime) -> SubmissionView:
-    return _view(db, _find(db, user, submission_id), now)
+    return _views(db, [find(db, user, submission_id)], now)[0]
 
 
 def list_submissions(
@@ -100,22 +108,30 @@ def list_submissions(
     now: datetime,
 ) -> list[SubmissionView]:
     """Those of the user's teams, newest first; with neither competition nor phase, in all competitions."""
-    if not (1 <= limit <= LONGEST_PAGE and 0 <= offset < 2**31):
-        raise InvalidError(f"A page has a limit of 1 to {LONGEST_PAGE}, and an offset of 0 to {2**31 - 1}.")
+    require_page(limit, offset)
     query = _visible_to(user)
     if competition is not None or phase is not None:
         found = competitions.find(db, competition)
         phases = found.phases if phase is None else [competitions.find_phase(found, phase, now)]
         query = query.where(Submission.phase_id.in_([each.id for each in phases]))
     rows = db.scalars(query.order_by(Submission.id.desc()).limit(limit).offset(offset)).all()
-    return [_view(db, row, now) for row in rows]
+    return _views(db, rows, now)
+
+
+def require_page(limit: int, offset: int) -> None:
+    if not (1 <= limit <= LONGEST_PAGE and 0 <= offset < 2**31):
+        raise InvalidError(f"A page has a limit of 1 to {LONGEST_PAGE}, and an offset of 0 to {2**31 - 1}.")
+
+
+def checked_note(note: str) -> str:
+    return names.one_line(note, field="note", label="A note", longest=LONGEST_NOTE, required=False)
 
 
 def log(db: Session, user: UserView, submission_id: str, *, offset: int = 0) -> LogView:
     """The log of the run on public data: in a sealed phase, the trial's."""
     if offset < 0:
         raise InvalidError(f"A log's offset is 0 or more, not {offset}.", field="offset")
-    run = [run for run in _find(db, user, submission_id).runs if run.stage != "hidden"][-1]
+    run = [run for run in _own_runs(find(db, user, submission_id)) if run.stage != "hidden"][-1]
     start = min(offset, run.log_length)
     stop = min(start + logs.PAGE, run.log_length)
     complete = run.state not in IN_FLIGHT and stop == run.log_length
@@ -126,13 +142,14 @@ def cancel(db: Session, user: UserView, submission_id: str, *, now: datetime) ->
     """The worker sees the change and stops the sandbox. Cancelling twice is the same as once."""
     locked = select(Submission.id).where(Submission.public_id == names.key(submission_id)).with_for_update()
     db.execute(locked)
-    submission = _find(db, user, submission_id)
+    submission = find(db, user, submission_id)
     run = submission.runs[-1]
     if submission.status in IN_FLIGHT:
+        entries.require_unfrozen(db, submission.phase_id)
         entries.fail(submission, run, FailureKind.CANCELLED, f"Cancelled by {user.username}.", now)
-    elif run.error_kind != FailureKind.CANCELLED.value:
+    elif submission.status == "scored" or run.error_kind != FailureKind.CANCELLED.value:
         raise ConflictError("This submission has already ended, so it cannot be cancelled.")
-    return _view(db, submission, now)
+    return _views(db, [submission], now)[0]
 
 
 def _visible_to(user: UserView) -> Select[Submission]:
@@ -148,15 +165,29 @@ def _visible_to(user: UserView) -> Select[Submission]:
     )
 
 
-def _find(db: Session, user: UserView, submission_id: str) -> Submission:
+def find(db: Session, user: UserView, submission_id: str) -> Submission:
     submission = db.scalar(_visible_to(user).where(Submission.public_id == names.key(submission_id)))
     if submission is None:
         raise NotFoundError(f"Your team has no submission {submission_id[:40]!r}.")
     return submission
 
 
-def _view(db: Session, submission: Submission, now: datetime) -> SubmissionView:
-    phase, run = submission.phase, submission.runs[-1]
+def _own_runs(submission: Submission) -> list[Run]:
+    """Without the reruns that have not replaced its score."""
+    return [run for run in submission.runs if submission.status != "scored" or run.state == "passed"]
+
+
+def _views(db: Session, rows: Sequence[Submission], now: datetime) -> list[SubmissionView]:
+    groups = {(row.phase, row.team_id) for row in rows if row.team.disqualification is None}
+    finals = {
+        db.scalar(final_entries.of_phase(db, phase, team_id).with_only_columns(Submission.id))
+        for phase, team_id in groups
+    }
+    return [_view(db, row, row.id in finals, now) for row in rows]
+
+
+def _view(db: Session, submission: Submission, final: bool, now: datetime) -> SubmissionView:
+    phase, run = submission.phase, _own_runs(submission)[-1]
     hidden = run.stage == "hidden"
     scored = submission.status == "scored"
     shown = scored and phase.shows_scores(now)
@@ -182,6 +213,12 @@ def _view(db: Session, submission: Submission, now: datetime) -> SubmissionView:
         started_at=None if hidden else run.started_at,
         finished_at=None if hidden else run.finished_at,
         uses_quota=submission.charged,
+        chosen=submission.chosen,
+        final=final,
+        withdrawn=submission.withdrawn,
+        disqualification=submission.disqualification,
+        carried=submission.carried_from_id is not None,
+        frozen=phase.frozen_at is not None,
         overall=submission.overall if shown else None,
         tasks=(submission.scores or {}) if shown else {},
         score_withheld=scored and not shown,

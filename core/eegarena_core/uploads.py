@@ -8,20 +8,27 @@ from contextlib import contextmanager, suppress
 from datetime import datetime
 from typing import Self
 
+from sqlalchemy import select
+
 from eegarena._archives import inspect_archive
 from eegarena._errors import ArenaError, RunFailure
 from eegarena._image_archives import ImageLimits, inspect_image, looks_like_image
 from eegarena._image_references import read_reference, require_registry
 from eegarena._tar_format import BLOCK
-from eegarena_core import competitions, names, quotas, runs, submissions, teams
+from eegarena_core import competitions, entries, participation, quotas, runs, submissions, teams
 from eegarena_core.accounts import UserView
 from eegarena_core.arena import Arena
 from eegarena_core.entries import Kind, Submission
 from eegarena_core.environments import EnvironmentsView
-from eegarena_core.errors import ArchiveError, InvalidError, NotAllowedError, TooLargeError, UnavailableError
+from eegarena_core.errors import (
+    ArchiveError,
+    ConflictError,
+    InvalidError,
+    NotAllowedError,
+    TooLargeError,
+    UnavailableError,
+)
 from eegarena_core.submissions import SubmissionView
-
-LONGEST_NOTE = 500
 
 logger = logging.getLogger(__name__)
 
@@ -40,6 +47,7 @@ def check(
     with arena.read() as db:
         found = competitions.find(db, competition)
         chosen = competitions.open_phase(found, phase, now)
+        participation.require_may_submit(db, arena.settings, user, found)
         if kind == "image" and not found.allowed.images:
             raise NotAllowedError(f"{found.name} takes no images. Submit a zip with submission.py.")
         _require_size(arena, size or 0, kind or _roomiest(arena, found.allowed))
@@ -66,7 +74,7 @@ def submit_reference(
         except ArenaError as error:
             raise InvalidError(str(error), field="image") from None
         upload.write(reference.encode())
-        return upload._accept("txt", reference, reference[:-52], _checked_note(note), now)
+        return upload._accept("txt", reference, reference[:-52], submissions.checked_note(note), now)
 
 
 class Upload:
@@ -84,6 +92,7 @@ class Upload:
         *,
         size: int | None = None,
         kind: Kind | None = None,
+        public_id: str | None = None,
         now: datetime,
     ) -> None:
         self._competition, self._phase = check(arena, user, competition, phase, size=size, kind=kind, now=now)
@@ -92,32 +101,38 @@ class Upload:
         self._declared = kind if self.allowed.images else "zip"
         self._head = b""
         self._arena, self._user, self._announced = arena, user, size
-        self._id = secrets.token_hex(12)
-        self._path = arena.incoming / f"{self._id}.zip"
+        # Two attempts at one submission must not share a file: the loser deletes its own.
+        self._name = secrets.token_hex(12)
+        self._id = public_id or self._name
+        self._path = arena.incoming / f"{self._name}.zip"
         self._hash = hashlib.sha256()
         self._size = 0
-        with _storing():
+        with storing():
             self._file = self._path.open("xb")
 
     @property
     def _kind(self) -> Kind:
         return self._declared or ("image" if looks_like_image(self._head) else "zip")
 
+    @property
+    def sha256(self) -> str:
+        return self._hash.hexdigest()
+
     def write(self, chunk: bytes) -> None:
         self._head += chunk[: BLOCK - len(self._head)]
         self._size += len(chunk)
         _require_size(self._arena, self._size, self._kind)
         self._hash.update(chunk)
-        with _storing():
+        with storing():
             self._file.write(chunk)
 
     def finish(self, *, filename: str = "", note: str = "", now: datetime) -> SubmissionView:
         """Accept it as of `now`, when its last byte came: an open connection holds no deadline back."""
-        note, extension = _checked_note(note), "zip" if self._kind == "zip" else "tar"
-        filename = _tidy(filename) or f"submission.{extension}"
+        note, extension = submissions.checked_note(note), "zip" if self._kind == "zip" else "tar"
+        filename = tidy(filename) or f"submission.{extension}"
         if self._announced not in (None, self._size):
             raise InvalidError(f"{self._size:,} of {self._announced:,} bytes arrived. Upload it again.")
-        with _storing():
+        with storing():
             self._file.flush()
         try:
             image = self._inspect()
@@ -140,8 +155,8 @@ class Upload:
     def _accept(
         self, extension: str, image: str | None, filename: str, note: str, now: datetime
     ) -> SubmissionView:
-        key = f"submissions/{self._id}.{extension}"
-        with _storing():
+        key = f"submissions/{self._name}.{extension}"
+        with storing():
             self._file.close()
             self._arena.storage.put(key, self._path)
         with self._arena.write() as db:
@@ -149,6 +164,10 @@ class Upload:
                 found = competitions.find(db, self._competition)
                 phase = competitions.open_phase(found, self._phase, now)
                 team = teams.locked_team(db, self._user, found.id, now)
+                if db.scalar(select(Submission.id).filter_by(public_id=self._id)) is not None:
+                    raise ConflictError("This upload has already been finished.")
+                participation.require_may_submit(db, self._arena.settings, self._user, found)
+                entries.require_unfrozen(db, phase.id)
                 in_flight = self._arena.settings.max_in_flight
                 quotas.require_room(db, found, phase, team, in_flight=in_flight, now=now)
             except Exception:
@@ -166,7 +185,7 @@ class Upload:
                 filename=filename,
                 note=note,
                 storage_key=key,
-                sha256=self._hash.hexdigest(),
+                sha256=self.sha256,
                 size=self._size,
                 submitted_at=now,
                 charged=True,
@@ -189,10 +208,6 @@ class Upload:
         self.close()
 
 
-def _checked_note(note: str) -> str:
-    return names.one_line(note, field="note", label="A note", longest=LONGEST_NOTE, required=False)
-
-
 def _roomiest(arena: Arena, allowed: EnvironmentsView) -> Kind:
     is_larger = arena.settings.max_image_bytes > arena.settings.max_upload_bytes
     return "image" if allowed.images and is_larger else "zip"
@@ -207,14 +222,14 @@ def _require_size(arena: Arena, size: int, kind: Kind) -> None:
         )
 
 
-def _tidy(filename: str) -> str:
+def tidy(filename: str) -> str:
     """The name is only ever shown, so a strange one is mended rather than refused."""
     last = filename.replace("\\", "/").rpartition("/")[2][-200:]
     return "".join(char for char in last if char.isprintable()).strip()
 
 
 @contextmanager
-def _storing() -> Iterator[None]:
+def storing() -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from starlette.responses import JSONResponse, Response, StreamingResponse
 
-from eegarena_core import competitions, submissions
+from eegarena_core import competitions, history, submissions
 from eegarena_frontend.visits import PRIVATE, Visit, Visiting
 
 PAGE_LENGTH = 50
@@ -15,7 +15,7 @@ router = APIRouter()
 
 
 @router.get("/competitions/{slug}/submissions")
-def history(visit: Visiting, slug: str, page: Annotated[int, Query(ge=1)] = 1) -> Response:
+def history_page(visit: Visiting, slug: str, page: Annotated[int, Query(ge=1)] = 1) -> Response:
     with visit.arena.read() as db:
         competition = competitions.get(db, slug, now=visit.now)
         found = submissions.list_submissions(
@@ -36,11 +36,30 @@ def submission_page(visit: Visiting, submission_id: str) -> Response:
     return visit.page("submission.html", status=200, log=log, settled=settled, **context)
 
 
+@router.post("/submissions/{submission_id}")
+def change(visit: Visiting, submission_id: str) -> Response:
+    form, answers = visit.form, {"yes": True, "no": False}
+    with visit.arena.write() as db:
+        changed = history.change(
+            db,
+            visit.user,
+            submission_id,
+            # An emptied field may be left out of the form, so the button says that it is meant.
+            note=form["note"] if form["do"] == "note" else None,
+            chosen=answers.get(form["chosen"]),
+            withdrawn=answers.get(form["withdrawn"]),
+            now=visit.now,
+        )
+    return visit.redirect(f"/submissions/{changed.id}")
+
+
 @router.get("/submissions/{submission_id}/live")
 def live(visit: Visiting, submission_id: str, offset: int = 0) -> Response:
     """For follow.js: the parts of the page that change, and the log from `offset` on."""
     context, log, settled = _progress(visit, submission_id, offset)
-    regions = {name: visit.render(f"parts/{name}.html", **context) for name in ("run", "run_facts")}
+    regions = {
+        name: visit.render(f"parts/{name}.html", **context) for name in ("run", "run_facts", "standing")
+    }
     news = {"regions": regions, "log": log.text, "offset": log.next_offset, "settled": settled}
     return JSONResponse(news, headers=PRIVATE)
 

@@ -4,10 +4,10 @@ from fastapi import APIRouter
 from starlette.concurrency import run_in_threadpool
 from starlette.responses import Response
 
-from eegarena_core import competitions, quotas, teams, uploads
+from eegarena_core import competitions, quotas, rate_limits, teams, uploads
 from eegarena_core.database import utc_now
-from eegarena_core.errors import InvalidError, PhaseClosedError, QuotaError, RefusedError
-from eegarena_core.submissions import SubmissionView
+from eegarena_core.errors import InvalidError, NotAllowedError, QuotaError, RefusedError
+from eegarena_core.submissions import LONGEST_NOTE, SubmissionView
 from eegarena_frontend.errors import status_of
 from eegarena_frontend.visits import Visit, Visiting
 
@@ -32,6 +32,7 @@ async def upload(visit: Visiting, slug: str) -> Response:
 
 async def _receive(visit: Visit, slug: str) -> SubmissionView:
     user, form = visit.user, visit.form
+    await run_in_threadpool(rate_limits.spend, visit.arena, "upload", user.id, now=visit.now)
     # The form names its phase, so that a page left open never spends the next phase's quota.
     phase = form["phase"] or None
     if "image" in form.fields:
@@ -58,7 +59,7 @@ def _page(visit: Visit, slug: str, problem: RefusedError | None = None) -> Respo
     obstacle: RefusedError | None = None
     try:
         uploads.check(visit.arena, visit.user, slug, now=visit.now)
-    except (PhaseClosedError, QuotaError) as error:
+    except (NotAllowedError, QuotaError) as error:
         obstacle = error
     return visit.page(
         "upload.html",
@@ -69,5 +70,5 @@ def _page(visit: Visit, slug: str, problem: RefusedError | None = None) -> Respo
         phase=next(phase for phase in competition.phases if phase.name == quota.phase),
         team=team,
         quota=quota,
-        longest_note=uploads.LONGEST_NOTE,
+        longest_note=LONGEST_NOTE,
     )

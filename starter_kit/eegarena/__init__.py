@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from eegarena._client import Client
+    from eegarena._connection import RequestError
     from eegarena._contracts import (
         BehaviourItem,
         FactorsItem,
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 # Loaded on first use: inside a sandbox only NumPy is sure to exist, and --help should not wait even for that.
 _MODULES = {
     "_client": ("Client",),
+    "_connection": ("RequestError",),
     "_contracts": (
         "BehaviourItem",
         "FactorsItem",
@@ -52,6 +54,7 @@ __all__ = [
     "Recording",
     "Release",
     "ReleaseTask",
+    "RequestError",
     "RunFailure",
     "Task",
     "Traits",

@@ -14,7 +14,7 @@ _PATIENCE_SECONDS = 120.0
 
 
 class Client:
-    """Talks to one server, and returns the API's JSON. A refusal is an ArenaError with a `kind`.
+    """Talks to one server, and returns the API's JSON. A refusal is a RequestError with a `kind`.
 
     The address and token default to EEGARENA_URL and EEGARENA_TOKEN, then to those of `eegarena login`.
     `competition` defaults to the server's only one, and `phase` to the current one.
@@ -204,6 +204,20 @@ class Client:
 
     def cancel(self, submission_id: str) -> Submission:
         return cast(Submission, self._api.post("submissions", submission_id, "cancel"))
+
+    def choose(self, submission_id: str, *, undo: bool = False) -> Submission:
+        """Make it your team's final entry of its phase. Without a choice, the latest valid one is."""
+        return self._change(submission_id, chosen=not undo)
+
+    def withdraw(self, submission_id: str, *, undo: bool = False) -> Submission:
+        """Take it off the boards. This returns no quota."""
+        return self._change(submission_id, withdrawn=not undo)
+
+    def set_note(self, submission_id: str, note: str) -> Submission:
+        return self._change(submission_id, note=note)
+
+    def _change(self, submission_id: str, **changes: str | bool) -> Submission:
+        return cast(Submission, self._api.send("PATCH", "submissions", submission_id, json=changes))
 
     def _slug(self, competition: str | None) -> str:
         if competition is not None:

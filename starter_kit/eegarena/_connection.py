@@ -83,6 +83,8 @@ class Connection:
         except (ValueError, RecursionError):
             reply = None
         match reply:
+            case None if response.status_code == 204:
+                return None
             case dict() if response.is_success:
                 return reply
             case {"error": {"kind": str(kind), "message": str(message)}}:

@@ -109,6 +109,12 @@ class Submission(TypedDict):
     started_at: str | None
     finished_at: str | None
     uses_quota: bool
+    chosen: bool
+    final: bool
+    withdrawn: bool
+    disqualification: str | None
+    carried: bool
+    frozen: bool
     overall: float | None
     tasks: dict[str, TaskResult]
     score_withheld: bool

@@ -1,24 +1,25 @@
 """Send an archive so that a broken connection neither loses the submission nor makes it twice."""
 
-import hashlib
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import httpx
 
 from eegarena._archives import ArchiveLimits, inspect_archive
-from eegarena._connection import UNREACHABLE, Connection, RequestError, patiently
+from eegarena._connection import Connection, patiently
 from eegarena._errors import ArenaError
+from eegarena._hashing import hash_file
 from eegarena._packing import pack
 from eegarena._replies import Submission
 
 Progress = Callable[[int, int], None]
 
-_PIECE_BYTES = 1 << 20
-_ATTEMPTS = 3
+_BINARY = {"Content-Type": "application/octet-stream"}
 # The server answers once the archive is checked and safely on its disk.
 _TIMEOUT = httpx.Timeout(60, connect=10, read=3600)
 # Size is for the server to judge: its limits may be above the defaults.
@@ -39,24 +40,6 @@ def checked_zip(path: Path, progress: Progress | None = None) -> Iterator[Path]:
         raise ArenaError(f"There is no {path}. Give a zip, or the folder that holds submission.py.")
 
 
-class _Body:
-    def __init__(self, archive: Path, size: int, progress: Progress | None) -> None:
-        self._archive, self._size, self._progress = archive, size, progress
-        self.hash = hashlib.sha256()
-        self.sent = 0
-
-    def __iter__(self) -> Iterator[bytes]:
-        with self._archive.open("rb") as file:
-            while self.sent < self._size:
-                if not (piece := file.read(min(_PIECE_BYTES, self._size - self.sent))):
-                    raise ArenaError(f"{self._archive} changed while it was being sent. Submit it again.")
-                self.hash.update(piece)
-                self.sent += len(piece)
-                yield piece
-                if self._progress:
-                    self._progress(self.sent, self._size)
-
-
 def send_archive(
     connection: Connection,
     archive: Path,
@@ -69,37 +52,30 @@ def send_archive(
     patience: float,
     on_outage: Callable[[str], None] | None,
 ) -> Submission:
-    route, size = ("competitions", competition, "submissions"), archive.stat().st_size
-    # httpx reads no reply until it has sent everything, so a refusal is asked for beforehand.
-    phase = connection.get(*route, "check", phase=phase, size=size, kind=kind)["phase"]
+    """The server knows a file by its hash, so a later call goes on from where this one stopped."""
 
-    def latest() -> list[Submission]:
-        found: list[Submission] = connection.get("submissions", competition=competition, limit=20)[
-            "submissions"
-        ]
-        return found
+    def ask(method: str, *route: str, **options: Any) -> Any:
+        return patiently(partial(connection.send, method, *route, **options), patience, on_outage)
 
-    earlier = {submission["id"] for submission in latest()}
-    query = {"phase": phase, "filename": archive.name.encode(errors="replace").decode(), "note": note}
-    query["kind"] = kind
-    headers = {"Content-Type": "application/octet-stream", "Content-Length": str(size)}
-    for _ in range(_ATTEMPTS):
-        body = _Body(archive, size, progress)
-        try:
-            accepted: Submission = connection.send(
-                "POST", *route, query={**query}, headers=headers, content=body, timeout=_TIMEOUT
+    size, filename = archive.stat().st_size, archive.name.encode(errors="replace").decode()
+    # Hashing takes a while, so a refusal or a wrong address is found out first.
+    phase = connection.get(
+        "competitions", competition, "submissions", "check", phase=phase, size=size, kind=kind
+    )["phase"]
+    about = {"size": size, "sha256": hash_file(archive), "kind": kind, "filename": filename, "note": note}
+    upload = ask("POST", "competitions", competition, "uploads", query={"phase": phase}, json=about)
+    with archive.open("rb") as file:
+        while True:
+            if progress:
+                progress(upload["received"], size)
+            if (offset := upload["received"]) >= size:
+                break
+            file.seek(offset)
+            wanted = min(upload["piece_bytes"], size - offset)
+            if len(piece := file.read(wanted)) < wanted:
+                raise ArenaError(f"{archive} changed while it was being sent. Submit it again.")
+            upload = ask(
+                "PUT", "uploads", upload["id"], query={"offset": offset}, content=piece, headers=_BINARY
             )
-            return accepted
-        except RequestError as error:
-            if error.kind != UNREACHABLE:
-                raise
-        for submission in patiently(latest, patience, on_outage):
-            if submission["id"] not in earlier and submission["sha256"] == body.hash.hexdigest():
-                return submission
-        if body.sent == size:
-            # The server may still be storing it, and a second copy would cost quota.
-            break
-    raise RequestError(
-        UNREACHABLE,
-        "The connection broke during the upload. Unless `eegarena status` lists it, submit again.",
-    )
+    accepted: Submission = ask("POST", "uploads", upload["id"], "finish", timeout=_TIMEOUT)
+    return accepted

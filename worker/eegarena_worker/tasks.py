@@ -7,14 +7,19 @@ from contextlib import contextmanager
 from celery import signals
 from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 
+from eegarena_core import carrying, resumable_uploads
 from eegarena_core.arena import Arena
 from eegarena_core.chores import repeating
+from eegarena_core.database import utc_now
 from eegarena_core.queue import RUN_TASK
 from eegarena_worker.housekeeping import keeping_house
+from eegarena_worker.rescoring import rescore_due
 from eegarena_worker.running import Worker
 from eegarena_worker.server_sandbox import server_sandbox
 
 _LOOK_SECONDS = 1
+_ENTRY_SECONDS = 3
+_EXPIRY_SECONDS = 3600
 
 
 def work(arena: Arena) -> int:
@@ -52,10 +57,25 @@ def work(arena: Arena) -> int:
         without_mingle=True,
         without_heartbeat=True,
     )
-    with keeping_house(worker), _looking(worker):
+    with keeping_house(worker), _tending_entries(worker), _looking(worker):
         celery.start()
         # Celery counts Ctrl-C as a failure.
         return 0 if worker.stopping.is_set() else int(celery.exitcode or 0)
+
+
+@contextmanager
+def _tending_entries(worker: Worker) -> Iterator[None]:
+    arena = worker.arena
+
+    def expire() -> None:
+        resumable_uploads.remove_expired(arena, now=utc_now())
+
+    with (
+        repeating("carry-over", lambda: carrying.carry_due(arena, now=utc_now()), seconds=_ENTRY_SECONDS),
+        repeating("rescoring", lambda: rescore_due(arena, worker.stopping.is_set), seconds=_ENTRY_SECONDS),
+        repeating("removal of old uploads", expire, seconds=_EXPIRY_SECONDS),
+    ):
+        yield
 
 
 @contextmanager
