@@ -50,6 +50,16 @@ async def _user(visitor: Visitor) -> UserView:
     return visitor
 
 
+async def _address(request: Request) -> str:
+    return request.client.host if request.client else ""
+
+
+async def _secret(credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]) -> str:
+    return credentials.credentials if credentials else ""
+
+
+Address = Annotated[str, Depends(_address)]
+Secret = Annotated[str, Depends(_secret)]
 User = Annotated[UserView, Depends(_user)]
 Competition = Annotated[str, Path(description="The competition's slug.")]
 Phase = Annotated[str | None, Query(description="A phase's name. By default, the current phase.")]

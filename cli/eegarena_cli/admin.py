@@ -24,29 +24,66 @@ Username = Annotated[str, typer.Argument(help="The account's name.")]
 def create_user(
     username: Username,
     email: Annotated[str | None, typer.Option(help="The user's e-mail address.")] = None,
+    admin: Annotated[bool, typer.Option("--admin", help="Let it manage the whole server.")] = False,
     folder: DirOption = None,
     as_json: output.JsonFlag = False,
 ) -> None:
     """Make an account. The password is asked for, or read from standard input."""
     with open_arena(folder) as arena:
-        from eegarena_core import accounts, database
+        from eegarena_core import administration, database, organisers
 
         password = _read_password()
         with arena.write() as db:
-            user = accounts.create_user(db, username, password, email=email, now=database.utc_now())
-    _report(user, f"Created the user {user.username}", as_json)
+            user = administration.create_user(
+                db,
+                organisers.OPERATOR,
+                username,
+                password,
+                email=email,
+                is_admin=admin,
+                now=database.utc_now(),
+            )
+    _report(user, f"Created the {'admin' if admin else 'user'} {user.username}", as_json)
+
+
+@app.command()
+def link(
+    username: Username,
+    verify: Annotated[bool, typer.Option("--verify", help="One that confirms the address instead.")] = False,
+    folder: DirOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Print a link that resets an account's password, to pass on. It works once."""
+    with open_arena(folder) as arena, arena.write() as db:
+        from eegarena_core import administration, database, organisers
+
+        made = administration.make_link(
+            db,
+            arena.settings,
+            organisers.OPERATOR,
+            username,
+            "verify" if verify else "reset",
+            now=database.utc_now(),
+        )
+    if made.url.startswith("/"):
+        output.say("Put the server's address in front of this, or set EEGARENA_PUBLIC_URL.")
+    _report(made, made.url, as_json)
 
 
 @app.command()
 def set_password(username: Username, folder: DirOption = None, as_json: output.JsonFlag = False) -> None:
     """Give an account a new password, and revoke its tokens and browser sessions."""
     with open_arena(folder) as arena:
-        from eegarena_core import accounts, tokens
+        from eegarena_core import accounts, audit, database, links, organisers, tokens
 
         password = _read_password()
         with arena.write() as db:
             user = accounts.set_password(db, username, password)
             tokens.sign_out_everywhere(db, user)
+            links.cancel(db, user.id)
+            audit.record(
+                db, organisers.OPERATOR, None, "user.password", user.username, now=database.utc_now()
+            )
     _report(user, f"{user.username} has a new password, and is signed out everywhere", as_json)
 
 
@@ -59,9 +96,10 @@ def token(
 ) -> None:
     """Print a new API token for an account. It cannot be shown again."""
     with open_arena(folder) as arena, arena.write() as db:
-        from eegarena_core import accounts, database, tokens
+        from eegarena_core import accounts, audit, database, organisers, tokens
 
         issued = tokens.issue(db, accounts.named(db, username), name=name, now=database.utc_now())
+        audit.record(db, organisers.OPERATOR, None, "user.token", username, now=issued.created_at)
     _report(issued, issued.token, as_json)
 
 
@@ -123,9 +161,11 @@ def baseline(
 ) -> None:
     """Mark a team as a baseline on the boards."""
     with open_arena(folder) as arena, arena.write() as db:
-        from eegarena_core import teams
+        from eegarena_core import database, organisers, roster
 
-        view = teams.mark_baseline(db, competition, team, baseline=not remove)
+        view = roster.set_baseline(
+            db, organisers.OPERATOR, competition, team, not remove, now=database.utc_now()
+        )
     _report(view, f"{view.name} is {'not ' if remove else ''}marked as a baseline", as_json)
 
 

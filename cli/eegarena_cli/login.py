@@ -3,6 +3,7 @@
 import getpass
 import platform
 import sys
+from contextlib import closing
 from typing import Annotated
 
 import typer
@@ -37,7 +38,7 @@ def login(
         with Client(address, token="") as client:
             # A wrong address is found out before a password is typed or sent.
             client.competitions()
-            username = username or typer.prompt("Username", err=True)
+            username = username or typer.prompt("Username or e-mail address", err=True)
             password = _first_line() if password_stdin else getpass.getpass()
             token = client.login(username, password, name=f"eegarena login on {platform.node()[:60]}")
     token = (_first_line() if token == "-" else token).strip()
@@ -50,6 +51,33 @@ def login(
         output.print_json({"url": address, "username": username})
     else:
         print(output.inert(f"Signed in to {address} as {username}. The token is kept in {path}."))
+
+
+def logout(
+    url: Annotated[str | None, typer.Argument(help="The server. Default: that of the last login.")] = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Revoke the token that `login` kept, and forget it."""
+    from eegarena import _credentials
+    from eegarena._connection import Connection, RequestError
+
+    address = _credentials.find_server(url)
+    token, revoked = _credentials.forget_token(address), False
+    if token is not None:
+        with closing(Connection(address, token)) as api:
+            try:
+                api.post("tokens", "revoke", token=token)
+                revoked = True
+            except RequestError as error:
+                revoked = error.kind == "not_signed_in"
+                if not revoked:
+                    output.say(f"Warning: the token is not revoked; do so on your account page. {error}")
+    if _credentials.find_token(address):
+        output.say("Warning: EEGARENA_TOKEN is set, and still signs you in.")
+    if as_json:
+        output.print_json({"url": address, "revoked": revoked})
+    else:
+        print(f"Signed out of {address}." if token else f"No login to {address} was kept.")
 
 
 def _first_line() -> str:

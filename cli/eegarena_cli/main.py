@@ -21,6 +21,7 @@ from eegarena_cli import (
     score,
     serve,
     submissions,
+    team,
     worker,
 )
 
@@ -40,6 +41,8 @@ for command in (
     evaluate.evaluate,
     score.score,
     login.login,
+    login.logout,
+    team.rules,
     submissions.submit,
     submissions.status,
     submissions.logs,
@@ -48,6 +51,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(competition.app, name="competition")
+app.add_typer(team.app, name="team")
 app.add_typer(data.app, name="data")
 app.add_typer(baselines.app, name="baselines")
 app.add_typer(admin.app, name="admin")

@@ -31,7 +31,7 @@ def get(
     db: Session, user: UserView, competition: str | None, phase: str | None = None, *, now: datetime
 ) -> QuotaView:
     found = competitions.find(db, competition)
-    team = teams.team_of(db, user, found.id)
+    team = teams.team_of(db, user, found.id) or teams.tied_to(db, user, found.id)
     return _quota(db, found, competitions.find_phase(found, phase, now), team, now)
 
 
@@ -66,18 +66,25 @@ def day_around(now: datetime, timezone: str) -> tuple[datetime, datetime]:
     return midnight.astimezone(UTC), (midnight + timedelta(days=1)).astimezone(UTC)
 
 
+def used(
+    db: Session, competition: Competition, phase: Phase, team_ids: list[int], now: datetime
+) -> tuple[int, int]:
+    """What these teams have spent between them: in total, and today."""
+    morning, tomorrow = day_around(now, competition.timezone)
+    is_today = (Submission.submitted_at >= morning) & (Submission.submitted_at < tomorrow)
+    total, today = db.execute(
+        select(func.count(), func.count().filter(is_today)).where(
+            Submission.team_id.in_(team_ids), Submission.phase_id == phase.id, Submission.charged
+        )
+    ).one()
+    return total, today
+
+
 def _quota(
     db: Session, competition: Competition, phase: Phase, team: Team | None, now: datetime
 ) -> QuotaView:
-    morning, tomorrow = day_around(now, competition.timezone)
-    total = today = 0
-    if team is not None:
-        is_today = (Submission.submitted_at >= morning) & (Submission.submitted_at < tomorrow)
-        total, today = db.execute(
-            select(func.count(), func.count().filter(is_today)).where(
-                Submission.team_id == team.id, Submission.phase_id == phase.id, Submission.charged
-            )
-        ).one()
+    _, tomorrow = day_around(now, competition.timezone)
+    total, today = (0, 0) if team is None else used(db, competition, phase, [team.id], now)
     daily_left = None if phase.daily_limit is None else max(phase.daily_limit - today, 0)
     total_left = None if phase.total_limit is None else max(phase.total_limit - total, 0)
     renews = daily_left is not None and total_left != 0 and phase.state(tomorrow) == "open"

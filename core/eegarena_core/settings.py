@@ -35,6 +35,7 @@ class Settings(BaseSettings):
     s3_access_key: str | None = None
     s3_secret_key: SecretStr | None = None
     cache_gb: PositiveFloat = 100
+    releases_dir: Path | None = None
     sandbox: str = "auto"
     image: str = "eegarena-runtime:cpu"
     docker_runtime: str | None = None

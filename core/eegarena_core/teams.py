@@ -1,15 +1,16 @@
 """Teams. A user is in at most one a competition, and quotas and boards count by team."""
 
 import secrets
-from datetime import datetime
+from datetime import datetime, timedelta
 
-from sqlalchemy import ForeignKey, UniqueConstraint, select
+from sqlalchemy import ForeignKey, UniqueConstraint, delete, func, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
-from eegarena_core import competitions, names
+from eegarena_core import competitions, names, participation
 from eegarena_core.accounts import User, UserView
+from eegarena_core.competitions import Competition
 from eegarena_core.database import Table, add_unique
-from eegarena_core.errors import ConflictError, NotFoundError
+from eegarena_core.errors import ConflictError, NotAllowedError, NotFoundError
 from eegarena_core.views import View
 
 LONGEST_NAME = 60
@@ -41,13 +42,24 @@ class Membership(Table):
     joined_at: Mapped[datetime]
 
 
+class FormerMember(Table):
+    """Someone who left a team that had submitted. They can be in no other."""
+
+    __tablename__ = "former_members"
+
+    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), primary_key=True)
+    competition_id: Mapped[int] = mapped_column(ForeignKey("competitions.id"), primary_key=True)
+    team_id: Mapped[int] = mapped_column(ForeignKey("teams.id"), index=True)
+
+
 class TeamView(View):
-    """For the team's own members: it holds the invitation code."""
+    """For the team's own members: it holds the invitation code. The first member is the captain."""
 
     name: str
     members: list[str]
     invitation_code: str
     baseline: bool
+    size_limit: int | None
 
 
 def mine(db: Session, user: UserView, competition: str | None) -> TeamView | None:
@@ -56,21 +68,44 @@ def mine(db: Session, user: UserView, competition: str | None) -> TeamView | Non
 
 
 def create(db: Session, user: UserView, competition: str | None, name: str, *, now: datetime) -> TeamView:
-    competition_id = competitions.find(db, competition).id
-    _refuse_second_team(db, user, competition_id)
-    return _view(db, _found(db, user, competition_id, name, now))
+    found = competitions.find(db, competition)
+    lock_teams(db, found.id)
+    participation.require_not_banned(db, user, found)
+    _refuse_second_team(db, user, found.id)
+    return _view(db, _found(db, user, found.id, name, now))
 
 
 def join(db: Session, user: UserView, competition: str | None, code: str, *, now: datetime) -> TeamView:
-    competition_id = competitions.find(db, competition).id
-    team = db.scalar(
-        select(Team).where(Team.competition_id == competition_id, Team.invitation_code == names.key(code))
-    )
-    if team is None:
-        raise NotFoundError("No team here has this invitation code. Ask a member for it again.", field="code")
-    if team_of(db, user, competition_id) is not team:
-        _refuse_second_team(db, user, competition_id)
-        db.add(Membership(user_id=user.id, competition_id=competition_id, team_id=team.id, joined_at=now))
+    """For someone without a team. team_moves.join also takes a team of one."""
+    found = competitions.find(db, competition)
+    lock_teams(db, found.id)
+    participation.require_not_banned(db, user, found)
+    team = invited_to(db, found.id, code)
+    if team_of(db, user, found.id) is not team:
+        _refuse_second_team(db, user, found.id)
+        require_untied(db, user, found.id, but=team)
+        if found.team_size is not None and len(members(db, team)) >= found.team_size:
+            raise ConflictError(f"{team.name} is full: the limit on a team's size is {found.team_size}.")
+        db.execute(delete(FormerMember).filter_by(user_id=user.id, competition_id=found.id))
+        # The order of joining decides who is captain, and a request may have waited for the lock.
+        latest = db.scalars(select(func.max(Membership.joined_at)).filter_by(team_id=team.id)).one()
+        joined_at = max(now, latest + timedelta(microseconds=1))
+        db.add(Membership(user_id=user.id, competition_id=found.id, team_id=team.id, joined_at=joined_at))
+    return _view(db, team)
+
+
+def rename(db: Session, user: UserView, competition: str | None, name: str) -> TeamView:
+    team = captained_team(db, user, competition)
+    name = _checked_name(name)
+    if _named(db, team.competition_id, name) not in (None, team):
+        raise _taken(name)
+    team.name, team.key = name, names.key(name)
+    return _view(db, team)
+
+
+def renew_code(db: Session, user: UserView, competition: str | None) -> TeamView:
+    team = captained_team(db, user, competition)
+    team.invitation_code = new_code()
     return _view(db, team)
 
 
@@ -92,9 +127,64 @@ def team_of(db: Session, user: UserView, competition_id: int) -> Team | None:
     )
 
 
+def tied_to(db: Session, user: UserView, competition_id: int) -> Team | None:
+    tie = db.get(FormerMember, (user.id, competition_id))
+    return None if tie is None else db.get(Team, tie.team_id)
+
+
+def require_untied(db: Session, user: UserView, competition_id: int, *, but: Team | None = None) -> None:
+    team = tied_to(db, user, competition_id)
+    if team is not None and team is not but:
+        raise ConflictError(
+            f"You were in {team.name} after it had submitted, so you can be in no other team. "
+            "Rejoin it, or ask the organisers to untie you."
+        )
+
+
+def invited_to(db: Session, competition_id: int, code: str) -> Team:
+    team = db.scalar(select(Team).filter_by(competition_id=competition_id, invitation_code=names.key(code)))
+    if team is None:
+        raise NotFoundError("No team here has this invitation code. Ask a member for it again.", field="code")
+    return team
+
+
+def members(db: Session, team: Team) -> list[User]:
+    """The captain first."""
+    inside = select(User).join(Membership).where(Membership.team_id == team.id)
+    return list(db.scalars(inside.order_by(Membership.joined_at, User.id)))
+
+
+def own_team(db: Session, user: UserView, competition: str | None) -> Team:
+    """The user's team, to be changed."""
+    found = competitions.find(db, competition)
+    lock_teams(db, found.id)
+    participation.require_not_banned(db, user, found)
+    if (team := team_of(db, user, found.id)) is None:
+        raise NotFoundError(f"You have no team in {found.name}.")
+    return team
+
+
+def captained_team(db: Session, user: UserView, competition: str | None) -> Team:
+    team = own_team(db, user, competition)
+    if (captain := members(db, team)[0]).id != user.id:
+        raise NotAllowedError(f"Only the team's captain, {captain.username}, can do this.")
+    return team
+
+
+def lock_teams(db: Session, competition_id: int, *, shared: bool = False) -> None:
+    """Changes of team happen one at a time, and never during an upload's admission, which shares the lock."""
+    row = select(Competition.id).filter_by(id=competition_id)
+    db.execute(row.with_for_update(read=shared, key_share=not shared))
+
+
+def new_code() -> str:
+    return secrets.token_hex(10)
+
+
 def locked_team(db: Session, user: UserView, competition_id: int, now: datetime) -> Team:
     """The user's team, made now if there is none, and locked so that its uploads are counted in turn."""
-    _lock_user(db, user)
+    lock_teams(db, competition_id, shared=True)
+    db.get_one(User, user.id, with_for_update=True)
     team = team_of(db, user, competition_id)
     if team is None:
         name, number = user.username, 1
@@ -105,14 +195,17 @@ def locked_team(db: Session, user: UserView, competition_id: int, now: datetime)
     return db.get_one(Team, team.id, with_for_update=True)
 
 
-def _lock_user(db: Session, user: UserView) -> None:
-    db.get_one(User, user.id, with_for_update=True)
-
-
 def _refuse_second_team(db: Session, user: UserView, competition_id: int) -> None:
-    _lock_user(db, user)
     if (team := team_of(db, user, competition_id)) is not None:
         raise ConflictError(f"You are already in the team {team.name}. Others can join it with its code.")
+
+
+def _checked_name(name: str) -> str:
+    return names.one_line(name, field="name", label="A team's name", longest=LONGEST_NAME)
+
+
+def _taken(name: str) -> ConflictError:
+    return ConflictError(f"There is already a team {name}. Choose another name.", field="name")
 
 
 def _named(db: Session, competition_id: int, name: str) -> Team | None:
@@ -120,27 +213,26 @@ def _named(db: Session, competition_id: int, name: str) -> Team | None:
 
 
 def _found(db: Session, user: UserView, competition_id: int, name: str, now: datetime) -> Team:
-    name = names.one_line(name, field="name", label="A team's name", longest=LONGEST_NAME)
+    require_untied(db, user, competition_id)
+    name = _checked_name(name)
     team = Team(
         competition_id=competition_id,
         name=name,
         key=names.key(name),
-        invitation_code=secrets.token_hex(10),
+        invitation_code=new_code(),
         baseline=False,
         created_at=now,
     )
-    add_unique(db, team, ConflictError(f"There is already a team {name}. Choose another name.", field="name"))
+    add_unique(db, team, _taken(name))
     db.add(Membership(user_id=user.id, competition_id=competition_id, team_id=team.id, joined_at=now))
     return team
 
 
 def _view(db: Session, team: Team) -> TeamView:
-    members = db.scalars(
-        select(User.username)
-        .join(Membership)
-        .where(Membership.team_id == team.id)
-        .order_by(Membership.joined_at, User.id)
-    )
     return TeamView(
-        name=team.name, members=list(members), invitation_code=team.invitation_code, baseline=team.baseline
+        name=team.name,
+        members=[member.username for member in members(db, team)],
+        invitation_code=team.invitation_code,
+        baseline=team.baseline,
+        size_limit=db.get_one(Competition, team.competition_id).team_size,
     )

@@ -1,11 +1,11 @@
-"""Signing up, logging in and out, and API tokens."""
+"""Signing up, logging in and out, and the links that e-mails hold."""
 
 import re
 
 from fastapi import APIRouter
 from starlette.responses import Response
 
-from eegarena_core import accounts, tokens
+from eegarena_core import accounts, doors, tokens
 from eegarena_core.errors import RefusedError
 from eegarena_frontend import cookies
 from eegarena_frontend.errors import status_of
@@ -21,15 +21,20 @@ def sign_up_page(visit: Visiting) -> Response:
 
 @router.post("/signup")
 def sign_up(visit: Visiting) -> Response:
-    form, settings = visit.form, visit.arena.settings
+    form = visit.form
     try:
-        with visit.arena.write() as db:
-            user = accounts.sign_up(
-                db, settings, form["username"], form["password"], email=form["email"], now=visit.now
-            )
+        user = doors.sign_up(
+            visit.arena,
+            form["username"],
+            form["password"],
+            form["email"],
+            address=visit.network_address,
+            now=visit.now,
+        )
     except RefusedError as error:
         return _door(visit, "sign_up.html", error)
-    return _start_session(visit, user)
+    waiting = visit.arena.settings.needs_verification and _destination(visit) == "/"
+    return _start_session(visit, user, "/account" if waiting else None)
 
 
 @router.get("/login")
@@ -40,8 +45,8 @@ def log_in_page(visit: Visiting) -> Response:
 @router.post("/login")
 def log_in(visit: Visiting) -> Response:
     try:
-        with visit.arena.read() as db:
-            user = accounts.authenticate(db, visit.form["username"], visit.form["password"])
+        name, password = visit.form["username"], visit.form["password"]
+        user = doors.log_in(visit.arena, name, password, address=visit.network_address, now=visit.now)
     except RefusedError as error:
         return _door(visit, "log_in.html", error)
     return _start_session(visit, user)
@@ -56,27 +61,59 @@ def log_out(visit: Visiting) -> Response:
     return response
 
 
-@router.get("/account")
-def account_page(visit: Visiting) -> Response:
-    return _account(visit)
+@router.get("/forgot")
+def forgot_page(visit: Visiting, sent: bool = False) -> Response:
+    return visit.page("forgot.html", sent=sent)
 
 
-@router.post("/account")
-def create_token(visit: Visiting) -> Response:
-    user = visit.user
+@router.post("/forgot")
+def request_reset(visit: Visiting) -> Response:
     try:
-        with visit.arena.write() as db:
-            created = tokens.issue(db, user, name=visit.form["name"], now=visit.now)
+        doors.request_reset(visit.arena, visit.form["username"], address=visit.network_address, now=visit.now)
     except RefusedError as error:
-        return _account(visit, problem=error)
-    return _account(visit, created=created)
+        return visit.page("forgot.html", status=error.status, problem=error, sent=False)
+    return visit.redirect("/forgot?sent=1")
 
 
-@router.post("/account/tokens/{token_id}/revoke")
-def revoke_token(visit: Visiting, token_id: str) -> Response:
-    with visit.arena.write() as db:
-        tokens.revoke(db, visit.user, token_id)
-    return visit.redirect("/account")
+# Opening a link changes nothing, since mail scanners open them too.
+@router.get("/reset")
+def reset_page(visit: Visiting, token: str = "") -> Response:
+    return _link_page(visit, "reset", token)
+
+
+@router.post("/reset")
+def reset_password(visit: Visiting) -> Response:
+    try:
+        user = doors.reset(visit.arena, visit.form["token"], visit.form["password"], now=visit.now)
+    except RefusedError as error:
+        return _link_page(visit, "reset", visit.form["token"], error)
+    return _start_session(visit, user, "/account?done=password")
+
+
+@router.get("/verify")
+def verify_page(visit: Visiting, token: str = "") -> Response:
+    return _link_page(visit, "verify", token)
+
+
+@router.post("/verify")
+def verify_email(visit: Visiting) -> Response:
+    try:
+        doors.verify(visit.arena, visit.form["token"], now=visit.now)
+    except RefusedError as error:
+        return _link_page(visit, "verify", visit.form["token"], error)
+    return visit.redirect("/account?done=verified")
+
+
+def _link_page(visit: Visit, purpose: str, token: str, problem: RefusedError | None = None) -> Response:
+    return visit.page(
+        "link.html",
+        status=status_of(problem),
+        problem=problem,
+        purpose=purpose,
+        token=token,
+        address="/",
+        shortest_password=accounts.SHORTEST_PASSWORD,
+    )
 
 
 def _destination(visit: Visit) -> str:
@@ -99,20 +136,10 @@ def _door(visit: Visit, template: str, problem: RefusedError | None = None) -> R
     )
 
 
-def _start_session(visit: Visit, user: accounts.UserView) -> Response:
+def _start_session(visit: Visit, user: accounts.UserView, destination: str | None = None) -> Response:
     with visit.arena.write() as db:
         tokens.sign_out(db, cookies.read(visit.request))
         session = tokens.issue(db, user, kind="browser", now=visit.now)
-    response = visit.redirect(_destination(visit))
+    response = visit.redirect(destination or _destination(visit))
     cookies.write(visit.request, response, session.token)
     return response
-
-
-def _account(
-    visit: Visit, *, created: tokens.NewToken | None = None, problem: RefusedError | None = None
-) -> Response:
-    with visit.arena.read() as db:
-        listed = tokens.list_tokens(db, visit.user)
-    return visit.page(
-        "account.html", status=status_of(problem), problem=problem, tokens=listed, created=created
-    )

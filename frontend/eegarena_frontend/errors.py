@@ -10,7 +10,7 @@ from starlette.requests import ClientDisconnect
 from starlette.responses import JSONResponse, Response
 
 from eegarena_core import errors
-from eegarena_frontend.visits import PRIVATE, Visit
+from eegarena_frontend.visits import PRIVATE, Visit, retry_after
 
 
 def status_of(error: errors.RefusedError | None) -> int:
@@ -31,6 +31,7 @@ def _refusal(request: Request, error: Exception) -> Response:
     with suppress(errors.UnavailableError):
         visit.identify()
     response = _answer(visit, *_explain(error))
+    response.headers.update(retry_after(error))
     if isinstance(error, HTTPException):
         response.headers.update(error.headers or {})
     return response

@@ -1,9 +1,9 @@
-"""The visitor's team in a competition: founding one, inviting to it, joining one."""
+"""The visitor's team in a competition: the rules, then founding, joining, changing or leaving one."""
 
 from fastapi import APIRouter
 from starlette.responses import Response
 
-from eegarena_core import competitions, teams
+from eegarena_core import competitions, participation, team_moves, teams
 from eegarena_core.errors import RefusedError
 from eegarena_frontend.errors import status_of
 from eegarena_frontend.rendering import path
@@ -18,14 +18,28 @@ def team_page(visit: Visiting, slug: str, code: str = "") -> Response:
 
 
 @router.post("")
-def create_or_join(visit: Visiting, slug: str) -> Response:
+def change_team(visit: Visiting, slug: str) -> Response:
     user, form = visit.user, visit.form
     try:
         with visit.arena.write() as db:
-            if form["action"] == "join":
-                teams.join(db, user, slug, form["code"], now=visit.now)
-            else:
-                teams.create(db, user, slug, form["name"], now=visit.now)
+            match form["action"]:
+                case "accept":
+                    participation.accept(
+                        db, visit.arena.settings, user, slug, form["rules_hash"], now=visit.now
+                    )
+                    return visit.redirect(path(slug, "team", code=form["code"]))
+                case "join":
+                    team_moves.join(db, user, slug, form["code"], now=visit.now)
+                case "leave":
+                    team_moves.leave(db, user, slug)
+                case "remove":
+                    team_moves.remove(db, user, slug, form["username"])
+                case "rename":
+                    teams.rename(db, user, slug, form["name"])
+                case "renew":
+                    teams.renew_code(db, user, slug)
+                case _:
+                    teams.create(db, user, slug, form["name"], now=visit.now)
     except RefusedError as error:
         return _page(visit, slug, form["code"], error)
     return visit.redirect(path(slug, "team"))
@@ -35,12 +49,18 @@ def _page(visit: Visit, slug: str, code: str, problem: RefusedError | None = Non
     with visit.arena.read() as db:
         competition = competitions.get(db, slug, now=visit.now)
         team = teams.mine(db, visit.user, slug)
+        found = competitions.find(db, slug)
+        standing = participation.get(db, visit.arena.settings, visit.user, found)
+        former = teams.tied_to(db, visit.user, found.id)
+        former_team = former.name if former else None
     return visit.page(
         "team.html",
         status=status_of(problem),
         problem=problem,
         competition=competition,
         team=team,
+        standing=standing,
+        former_team=former_team,
         code=code,
         longest_name=teams.LONGEST_NAME,
     )

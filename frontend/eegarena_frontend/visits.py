@@ -2,6 +2,7 @@
 
 import secrets
 from contextlib import suppress
+from math import ceil
 from typing import Annotated
 
 from fastapi import Depends, Request
@@ -12,12 +13,18 @@ from eegarena_core import tokens
 from eegarena_core.accounts import UserView
 from eegarena_core.arena import Arena
 from eegarena_core.database import utc_now
-from eegarena_core.errors import NotSignedInError
+from eegarena_core.errors import NotSignedInError, QuotaError
 from eegarena_frontend import cookies, forms
 from eegarena_frontend.rendering import TEMPLATES
 
 # Pages hold one person's tokens and scores.
 PRIVATE = {"Cache-Control": "no-store"}
+
+
+def retry_after(problem: object) -> dict[str, str]:
+    if isinstance(problem, QuotaError) and problem.renews_at is not None:
+        return {"Retry-After": str(max(ceil((problem.renews_at - utc_now()).total_seconds()), 0))}
+    return {}
 
 
 class Visit:
@@ -48,6 +55,10 @@ class Visit:
         return url.path + (f"?{url.query}" if url.query else "") if self.request.method == "GET" else "/"
 
     @property
+    def network_address(self) -> str:
+        return self.request.client.host if self.request.client else ""
+
+    @property
     def from_script(self) -> bool:
         return self.request.headers.get("accept") == "application/json"
 
@@ -57,7 +68,7 @@ class Visit:
             "now": self.now,
             "form": self.form,
             "address": self.address,
-            "server": str(self.request.base_url).rstrip("/"),
+            "server": self.arena.settings.public_url or str(self.request.base_url).rstrip("/"),
             "settings": self.arena.settings,
             "csrf_token": self._csrf_token,
             "problem": None,
@@ -66,6 +77,7 @@ class Visit:
 
     def page(self, template: str, *, status: int = 200, **context: object) -> Response:
         response = HTMLResponse(self.render(template, **context), status, PRIVATE)
+        response.headers.update(retry_after(context.get("problem")))
         if self._secret != cookies.read(self.request):
             cookies.write(self.request, response, self._secret)
         return response

@@ -74,6 +74,19 @@ def save_token(address: str, token: str) -> Path:
     saved = _load()
     saved.servers[address] = _Login(token=token)
     saved.default = address
+    return _store(saved)
+
+
+def forget_token(address: str) -> str | None:
+    """Return the token that was kept, if there was one."""
+    saved = _load()
+    if (login := saved.servers.pop(address, None)) is None:
+        return None
+    _store(saved)
+    return login.token
+
+
+def _store(saved: _Saved) -> Path:
     path = credentials_file()
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     # mkstemp makes the file 0600 before it holds anything.

@@ -13,7 +13,16 @@ from support.arenas import PASSWORD, SLUG, submit
 from support.needs import ROOT
 from support.sites import refusal
 
-OPEN_TO_ALL = {"sign_up", "create_token", "list_competitions", "get_competition", "get_leaderboard"}
+OPEN_TO_ALL = {
+    "verify_email",
+    "request_reset",
+    "reset_password",
+    "sign_up",
+    "create_token",
+    "list_competitions",
+    "get_competition",
+    "get_leaderboard",
+}
 
 ODD = ["\0", " ", "-1", "0", str(2**63), "9" * 5000, "1e9", "nan", "%", "'", "ß\u202e", "\ud800", PASSWORD]
 texts = st.sampled_from(ODD) | st.text(min_size=1, max_size=12)

@@ -121,4 +121,4 @@ def test_an_invitation_link_brings_a_second_member_into_the_team(compete, url, v
         assert "No team here has this" in text_of(bob.send_form(f"{HOME}/team", action="join", code="nope"))
         assert "You have an invitation" in bob.read(link[0]).text
         bob.send_form(f"{HOME}/team", action="join", code=link[1])
-    assert visitor.read(f"{HOME}/team").rows == [["ada you"], ["bob"]]
+    assert visitor.read(f"{HOME}/team").rows == [["ada captain you", "Leave"], ["bob", "Remove"]]
