@@ -6,14 +6,19 @@ from eegarena_api import (
     accounts,
     boards,
     competitions,
+    downloads,
     errors,
     managed_entries,
+    organising,
+    pages,
+    people,
     rankings,
     reports,
     resumable_uploads,
     submissions,
     teams,
     uploads,
+    users,
 )
 from eegarena_core.arena import Arena
 
@@ -22,13 +27,18 @@ SUBJECTS = (
     accounts,
     boards,
     competitions,
+    downloads,
     managed_entries,
+    organising,
+    pages,
+    people,
     rankings,
     reports,
     resumable_uploads,
     submissions,
     teams,
     uploads,
+    users,
 )
 
 

@@ -8,31 +8,45 @@ from starlette.types import Scope
 from eegarena_core.arena import Arena
 from eegarena_frontend import (
     accounts,
+    audit_log,
     boards,
+    competition_settings,
     competitions,
     errors,
     managed_entries,
+    own_account,
+    pages,
+    people,
     rankings,
+    releases,
     results,
     resumable_uploads,
     submissions,
     teams,
     uploads,
+    users,
     visits,
 )
 from eegarena_frontend.rendering import STATIC
 
 SUBJECTS = (
     accounts,
+    audit_log,
     boards,
+    competition_settings,
     competitions,
     managed_entries,
+    own_account,
+    pages,
+    people,
     rankings,
+    releases,
     results,
     resumable_uploads,
     submissions,
     teams,
     uploads,
+    users,
 )
 
 

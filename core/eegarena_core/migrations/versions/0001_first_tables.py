@@ -144,6 +144,18 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_links_user_id"), "links", ["user_id"], unique=False)
     op.create_table(
+        "news",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("competition_id", sa.Integer(), nullable=False),
+        sa.Column("title", sa.Text(), nullable=False),
+        sa.Column("markdown", sa.Text(), nullable=False),
+        sa.Column("html", sa.Text(), nullable=False),
+        sa.Column("posted_at", sa.DateTime(timezone=True), nullable=False),
+        sa.ForeignKeyConstraint(["competition_id"], ["competitions.id"], name=op.f("fk_news_competition_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_news")),
+    )
+    op.create_index(op.f("ix_news_competition_id"), "news", ["competition_id"], unique=False)
+    op.create_table(
         "open_uploads",
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("user_id", sa.Integer(), nullable=False),
@@ -257,6 +269,19 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_tokens_user_id"), "tokens", ["user_id"], unique=False)
     op.create_table(
+        "former_members",
+        sa.Column("user_id", sa.Integer(), nullable=False),
+        sa.Column("competition_id", sa.Integer(), nullable=False),
+        sa.Column("team_id", sa.Integer(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["competition_id"], ["competitions.id"], name=op.f("fk_former_members_competition_id")
+        ),
+        sa.ForeignKeyConstraint(["team_id"], ["teams.id"], name=op.f("fk_former_members_team_id")),
+        sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_former_members_user_id")),
+        sa.PrimaryKeyConstraint("user_id", "competition_id", name=op.f("pk_former_members")),
+    )
+    op.create_index(op.f("ix_former_members_team_id"), "former_members", ["team_id"], unique=False)
+    op.create_table(
         "memberships",
         sa.Column("user_id", sa.Integer(), nullable=False),
         sa.Column("competition_id", sa.Integer(), nullable=False),
@@ -337,6 +362,7 @@ def upgrade() -> None:
         sa.Column("overall", sa.Double(), nullable=False),
         sa.Column("scores", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("entries", sa.Integer(), nullable=False),
+        sa.Column("code_released", sa.Boolean(), nullable=False),
         sa.ForeignKeyConstraint(["phase_id"], ["phases.id"], name=op.f("fk_frozen_places_phase_id")),
         sa.ForeignKeyConstraint(
             ["submission_id"], ["submissions.id"], name=op.f("fk_frozen_places_submission_id")
