@@ -16,9 +16,9 @@ TESTS = Path(__file__).resolve().parents[1] / "tests"
 
 
 def plan(kinds: list[str], count: int, seed: int) -> list[str]:
-    """One long outage, each kind once, and the rest drawn at random; all in a random order."""
+    """One long outage and even shares of the other kinds, in a random order."""
     chance = random.Random(seed)
-    faults = ["long_outage", *kinds, *chance.choices(kinds, k=count)][:count]
+    faults = ["long_outage", *chance.sample(kinds, len(kinds)) * count][:count]
     chance.shuffle(faults)
     return faults
 

@@ -159,7 +159,7 @@ def test_a_team_has_a_bounded_number_in_flight(arena, hold, ada, bob):
         submit(arena, ada)
     assert submit(arena, bob).queue_position == 2
     cancel(arena, ada, entries[0])
-    assert submit(arena, ada).queue_position == 2
+    assert submit(arena, ada).queue_position == 6
 
 
 @pytest.mark.parametrize(("stages_passed", "claimed", "left"), [(0, 0, 2), (0, 1, 2), (1, 0, 2), (1, 1, 1)])

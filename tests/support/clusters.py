@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 import psutil
 
@@ -100,6 +101,22 @@ class Cluster(ExitStack):
         """Those, running or not, with a label that begins so."""
         found = self.engine.client.api.containers(all=True)
         return [each for each in found if any(label.startswith(owner) for label in each["Labels"].values())]
+
+    def leftovers(self):
+        """Containers and volumes, other than `stillborn_volumes`."""
+        return set(self.engine.leftovers()) - self.stillborn_volumes()
+
+    def stillborn_volumes(self):
+        """Docker 20.10, stopped while it makes a volume, keeps an empty one and forgets its labels.
+
+        Nothing shows whose it is, so no worker may remove it.
+        """
+        volumes = self.engine.client.api.volumes()["Volumes"] or ()
+        return {
+            each["Name"]
+            for each in volumes
+            if not (each["Labels"] or any(Path(each["Mountpoint"]).iterdir()))
+        }
 
     @contextmanager
     def storage_full(self):

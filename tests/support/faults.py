@@ -201,7 +201,7 @@ class Drill:
                 quota_lost += abs(_LIMIT - due - left)
         replies = [reply for team in self.teams for reply in team.replies]
         with suppress(AssertionError):
-            wait_for(lambda: not self.cluster.engine.leftovers() and not self.workspaces(), 45)
+            wait_for(lambda: not self.cluster.leftovers() and not self.workspaces(), 45)
         wrong = {
             "lost": len(accepted - set(views)),
             "not_exactly_one_result": sum(endings[each] != 1 for each in views),
@@ -210,7 +210,7 @@ class Drill:
             "run_again_needlessly": sum(self.hidden_run(each).attempt != 1 for each in self.undisturbed),
             "replies_with_marker": sum(MARKER in body for _, body in replies),
             "replies_500": sum(status == 500 for status, _ in replies),
-            "containers_or_volumes_left": len(self.cluster.engine.leftovers()),
+            "containers_or_volumes_left": len(self.cluster.leftovers()),
             "workspaces_left": len(self.workspaces()),
             "workers_dead": sum(each.poll() is not None for each in self.cluster.nodes.processes.values()),
         }
@@ -223,6 +223,7 @@ class Drill:
             "hidden_logs_with_marker": len(
                 self.rows("SELECT DISTINCT run_id FROM log_pieces WHERE strpos(text, :it) > 0", it=MARKER)
             ),
+            "empty_volumes_that_the_engine_unlabelled": len(self.cluster.stillborn_volumes()),
             "replies": len(replies),
             "replies_503": sum(status == 503 for status, _ in replies),
             "timed_seconds": {
