@@ -1,7 +1,7 @@
 """eegarena leaderboard: a phase's ranking."""
 
 import shutil
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,23 +15,40 @@ UrlOption = Annotated[
 ]
 CompetitionOption = Annotated[str | None, typer.Option(metavar="SLUG", help="Default: the only one.")]
 PhaseOption = Annotated[str | None, typer.Option(metavar="NAME", help="Default: the current one.")]
+FinalFlag = Annotated[bool, typer.Option("--final", help="Rank each team's final entry, not its best.")]
 
 
 def leaderboard(
     competition: CompetitionOption = None,
     phase: PhaseOption = None,
+    final: FinalFlag = False,
+    sort: Annotated[str | None, typer.Option(metavar="KEY", help="overall, TASK or TASK.METRIC.")] = None,
+    search: Annotated[str | None, typer.Option(metavar="TEXT", help="Part of a team's name.")] = None,
+    limit: Annotated[int, typer.Option(metavar="N", help="Rows to show, up to 500.")] = 100,
+    offset: Annotated[int, typer.Option(metavar="N", help="Rows to skip.")] = 0,
     url: UrlOption = None,
     as_json: output.JsonFlag = False,
 ) -> None:
-    """Show each team's best submission: overall, by task and by metric."""
+    """Show each team's best or final entry: overall, by task and by metric."""
+    query = {"phase": phase, "final": final, "sort": sort, "search": search, "limit": limit, "offset": offset}
+    board = fetch(url, competition, ["leaderboard"], query)
+    if as_json:
+        output.print_json(board)
+    elif board["teams"] and not board["leaderboard"]:
+        print(f"No rows here: {board['matches']:,} of the {board['teams']:,} teams match.")
+    else:
+        print_board(board)
+        if board["leaderboard"] and board["ranking"] == "final":
+            print("\nRanked by each team's final entry: the chosen one, or else its latest valid one.")
+        if (shown := offset + len(board["leaderboard"])) < board["matches"]:
+            print(f"\nRows {offset + 1:,} to {shown:,} of {board['matches']:,}. For more: --offset {shown}")
+
+
+def fetch(url: str | None, competition: str | None, route: list[str], query: dict[str, Any]) -> Any:
     from eegarena import Client
 
     with Client(url) as client:
-        board = client.leaderboard(competition=competition, phase=phase)
-    if as_json:
-        output.print_json(board)
-    else:
-        print_board(board)
+        return client._api.get("competitions", client._slug(competition), *route, **query)
 
 
 def print_board(board: "Board") -> None:
@@ -79,9 +96,7 @@ def _team(row: "Row") -> str:
 
 
 def _figure(row: "Row", column: "Column") -> str:
-    value: float | None = row["score"]
-    if column["task"] is not None:
-        if (task := row["tasks"].get(column["task"])) is None:
-            return ""
-        value = task["score"] if column["metric"] is None else task["metrics"].get(column["metric"])
+    from eegarena._board_csv import figure_of
+
+    value = figure_of(row, column)
     return "" if value is None else f"{value:.{column['digits']}f}"

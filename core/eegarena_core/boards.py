@@ -1,35 +1,38 @@
-"""A phase's leaderboard: each team's best submission."""
+"""A phase's ranking as someone may see it: sorted, searched and cut into pages."""
 
+from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal
 
-from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from eegarena_core import competitions, teams
+from eegarena_core import board_columns, competitions, names, organisers, rankings, teams
 from eegarena_core.accounts import UserView
-from eegarena_core.competitions import Phase, PhaseView, TaskView
-from eegarena_core.entries import Submission
+from eegarena_core.board_columns import ColumnView
+from eegarena_core.competitions import Competition, Phase, PhaseView
+from eegarena_core.errors import InvalidError
+from eegarena_core.rankings import Place
 from eegarena_core.submissions import TaskScoreView
-from eegarena_core.teams import Team
 from eegarena_core.views import View
 
-_SCORE_DIGITS = 4
+PAGE = 100
 
 
-class ColumnView(View):
-    """The overall score has no task, and a task's score has no metric."""
+@dataclass(frozen=True, kw_only=True)
+class Query:
+    final: bool = False
+    sort: str = ""
+    search: str = ""
+    limit: int | None = PAGE
+    offset: int = 0
 
-    key: str
-    task: str | None
-    metric: str | None
-    label: str
-    unit: str
-    higher_is_better: bool
-    digits: int
-    description: str
+
+FIRST_PAGE = Query()
 
 
 class RowView(View):
+    """`rank` is by overall score among all teams, whatever the sort, search or page."""
+
     rank: int
     team: str
     baseline: bool
@@ -38,100 +41,145 @@ class RowView(View):
     tasks: dict[str, TaskScoreView]
     entries: int
     submitted_at: datetime
+    prize_eligible: bool
+    prize_place: int | None
+    special_prize: str | None
 
     def value(self, column: ColumnView) -> float | None:
-        if column.task is None:
-            return self.score
-        if (task := self.tasks.get(column.task)) is None:
-            return None
-        return task.score if column.metric is None else task.metrics.get(column.metric)
+        return column.read(self.score, self.model_dump()["tasks"])
 
 
 class BoardView(View):
-    """While `phase.scores_visible` is false there are no rows, as even their order would tell."""
+    """While `phase.scores_visible` is false only organisers get rows, as even their number would tell."""
 
     competition: str
     phase: PhaseView
     simulated: bool
+    ranking: Literal["best", "final"]
+    frozen_at: datetime | None
+    published_at: datetime | None
     columns: list[ColumnView]
+    sort: str
+    teams: int
+    matches: int
+    offset: int
+    my_rank: int | None
     leaderboard: list[RowView]
 
 
 def get(
-    db: Session, user: UserView | None, competition: str | None, phase: str | None = None, *, now: datetime
+    db: Session,
+    user: UserView | None,
+    competition: str | None,
+    phase: str | None = None,
+    query: Query = FIRST_PAGE,
+    *,
+    now: datetime,
 ) -> BoardView:
+    """The public board, which is the same for an organiser."""
     found = competitions.find(db, competition)
-    chosen = competitions.find_phase(found, phase, now)
-    view = competitions.phase_view(chosen, now)
-    columns = _columns(view.tasks)
-    own = None if user is None else teams.team_of(db, user, found.id)
-    return BoardView(
-        competition=found.slug,
-        phase=view,
-        simulated=view.simulated,
-        columns=columns,
-        leaderboard=_rows(db, chosen, own, columns[0].higher_is_better) if view.scores_visible else [],
-    )
+    return _board(db, user, found, competitions.find_phase(found, phase, now), query, now, unveiled=False)
 
 
-def _rows(db: Session, phase: Phase, own: Team | None, higher_is_better: bool) -> list[RowView]:
-    best_first = (
-        Submission.overall.desc() if higher_is_better else Submission.overall.asc(),
-        Submission.submitted_at,
-        Submission.id,
-    )
-    within_team = (
-        select(
-            Submission.id,
-            func.row_number().over(partition_by=Submission.team_id, order_by=best_first).label("place"),
-            func.count().over(partition_by=Submission.team_id).label("entries"),
-        )
-        .where(Submission.phase_id == phase.id, Submission.status == "scored")
-        .subquery()
-    )
-    best = db.execute(
-        select(Submission, Team, within_team.c.entries)
-        .join(within_team, within_team.c.id == Submission.id)
-        .join(Team, Team.id == Submission.team_id)
-        .where(within_team.c.place == 1)
-        .order_by(*best_first)
-    )
-    return [
+def unveiled(
+    db: Session, user: UserView, competition: str | None, phase: str | None, query: Query, *, now: datetime
+) -> BoardView:
+    """For organisers: with withheld scores and unannounced prizes."""
+    found = organisers.require(db, user, competition)
+    return _board(db, user, found, competitions.find_phase(found, phase, now), query, now, unveiled=True)
+
+
+def is_published(phase: Phase, now: datetime) -> bool:
+    """A phase whose deadline has been put off since is not, until it has closed again."""
+    return phase.published_at is not None and phase.state(now) == "closed"
+
+
+def _board(
+    db: Session,
+    user: UserView | None,
+    competition: Competition,
+    phase: Phase,
+    query: Query,
+    now: datetime,
+    *,
+    unveiled: bool,
+) -> BoardView:
+    view = competitions.phase_view(phase, now)
+    columns = board_columns.of_tasks(view.tasks)
+    column = _sort_column(columns, query.sort)
+    # The best of many blind tries rewards volume, so a withheld phase has only its final ranking.
+    final = query.final or phase.scores != "live"
+    published = is_published(phase, now)
+    places = _places(db, phase, final=final) if unveiled or view.scores_visible else []
+    prizes = final and phase is competition.phases[-1] and (unveiled or published)
+    winners = _prize_places(places) if prizes else {}
+    own = None if user is None else teams.team_of(db, user, competition.id)
+    own_id = None if own is None else own.id
+    found = _sorted(_matching(places, query.search), column)
+    rows = [
         RowView(
             rank=rank,
-            team=team.name,
-            baseline=team.baseline,
-            mine=team is own,
-            score=submission.overall,
-            tasks=submission.scores,
-            entries=entries,
-            submitted_at=submission.submitted_at,
+            team=place.team,
+            baseline=place.baseline,
+            mine=place.team_id == own_id,
+            score=place.overall,
+            tasks=place.scores,
+            entries=place.entries,
+            submitted_at=place.submitted_at,
+            prize_eligible=place.prize_eligible and not place.baseline,
+            prize_place=winners.get(place.team_id),
+            special_prize=place.special_prize if prizes and place.stands else None,
         )
-        for rank, (submission, team, entries) in enumerate(best, start=1)
+        for rank, place in found[query.offset :][: query.limit]
     ]
-
-
-def _columns(tasks: list[TaskView]) -> list[ColumnView]:
-    total = sum(task.weight for task in tasks)
-    formula = " + ".join(f"{task.weight / total:.3g} × {task.title}" for task in tasks)
-    columns = [_column(None, None, "Overall", formula, tasks[0].higher_is_better)]
-    for task in tasks:
-        columns.append(_column(task.name, None, task.title, f"Score on {task.name}", task.higher_is_better))
-        for metric in task.metrics:
-            about = f"{metric.label}{f', in {metric.unit},' if metric.unit else ''} on {task.name}"
-            column = _column(task.name, metric.name, metric.label, about, metric.higher_is_better)
-            columns.append(column.model_copy(update={"unit": metric.unit, "digits": metric.digits}))
-    return columns
-
-
-def _column(task: str | None, metric: str | None, label: str, about: str, higher: bool) -> ColumnView:
-    return ColumnView(
-        key=".".join(part for part in (task, metric) if part) or "overall",
-        task=task,
-        metric=metric,
-        label=label,
-        unit="",
-        higher_is_better=higher,
-        digits=_SCORE_DIGITS,
-        description=f"{about}. {'Higher' if higher else 'Lower'} is better.",
+    return BoardView(
+        competition=competition.slug,
+        phase=view,
+        simulated=view.simulated,
+        ranking="final" if final else "best",
+        frozen_at=phase.frozen_at if final else None,
+        published_at=phase.published_at if final and published else None,
+        columns=columns,
+        sort=column.key,
+        teams=len(places),
+        matches=len(found),
+        offset=query.offset,
+        my_rank=next((rank for rank, place in enumerate(places, 1) if place.team_id == own_id), None),
+        leaderboard=rows,
     )
+
+
+def _places(db: Session, phase: Phase, *, final: bool) -> list[Place]:
+    if not final:
+        return rankings.best(db, phase)
+    return rankings.final(db, phase) if phase.frozen_at is None else rankings.frozen(db, phase)
+
+
+def _prize_places(places: list[Place]) -> dict[int, int]:
+    eligible = (place for place in places if place.stands and place.prize_eligible and not place.baseline)
+    return {place.team_id: number for number, place in enumerate(eligible, 1)}
+
+
+def _sort_column(columns: list[ColumnView], key: str) -> ColumnView:
+    for column in columns:
+        if names.key(column.key) == (names.key(key) or "overall"):
+            return column
+    known = ", ".join(column.key for column in columns)
+    raise InvalidError(f"This board has no column {key[:80]!r}. Sort by one of: {known}.", field="sort")
+
+
+def _matching(places: list[Place], search: str) -> list[tuple[int, Place]]:
+    wanted = names.key(search)
+    return [each for each in enumerate(places, 1) if not wanted or wanted in names.key(each[1].team)]
+
+
+def _sorted(ranked: list[tuple[int, Place]], column: ColumnView) -> list[tuple[int, Place]]:
+    """Best first and blanks last. Equal figures stay in the order of rank."""
+
+    def worse(each: tuple[int, Place]) -> float:
+        value = column.read(each[1].overall, each[1].scores)
+        if value is None:
+            return float("inf")
+        return -value if column.higher_is_better else value
+
+    return ranked if column.task is None else sorted(ranked, key=worse)

@@ -1,0 +1,86 @@
+"""Boards, exports and published results. Anyone may read these."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Query
+from starlette.responses import Response, StreamingResponse
+
+from eegarena_api.context import Competition, Phase, TheArena, Visitor
+from eegarena_core import board_progress, boards, downloads, exports, released_code, results
+from eegarena_core.arena import Arena
+from eegarena_core.database import utc_now
+from eegarena_core.submissions import LONGEST_PAGE
+
+router = APIRouter(prefix="/competitions/{competition}", tags=["boards"])
+
+TOKEN_OPTIONAL: dict[str, Any] = {"security": [{}]}
+EXPORT: dict[int | str, dict[str, Any]] = {200: {"model": boards.BoardView, "content": {"text/csv": {}}}}
+
+Final = Annotated[bool, Query(description="Rank each team's final entry, and not its best.")]
+Format = Annotated[exports.Format, Query(alias="format")]
+
+
+async def _query(
+    final: Final = False,
+    sort: Annotated[str, Query(max_length=200, description="A column's key. Best first.")] = "",
+    search: Annotated[str, Query(max_length=200, description="Part of a team's name.")] = "",
+    limit: Annotated[int, Query(ge=1, le=LONGEST_PAGE)] = boards.PAGE,
+    offset: Annotated[int, Query(ge=0, lt=2**31)] = 0,
+) -> boards.Query:
+    return boards.Query(final=final, sort=sort, search=search, limit=limit, offset=offset)
+
+
+BoardQuery = Annotated[boards.Query, Depends(_query)]
+
+
+def attached(arena: Arena, file: downloads.Download) -> Response:
+    headers = downloads.attachment(file.filename)
+    return StreamingResponse(file.pieces(arena.storage), headers=headers, media_type=file.media_type)
+
+
+@router.get("/leaderboard", openapi_extra=TOKEN_OPTIONAL)
+def get_leaderboard(
+    arena: TheArena, visitor: Visitor, competition: Competition, query: BoardQuery, phase: Phase = None
+) -> boards.BoardView:
+    """Each team's best or final entry. With a token, your team's row is marked `mine`."""
+    with arena.read() as db:
+        return boards.get(db, visitor, competition, phase, query, now=utc_now())
+
+
+@router.get("/leaderboard/progress", openapi_extra=TOKEN_OPTIONAL)
+def get_progress(
+    arena: TheArena, visitor: Visitor, competition: Competition, phase: Phase = None
+) -> board_progress.ProgressView:
+    with arena.read() as db:
+        return board_progress.get(db, visitor, competition, phase, now=utc_now())
+
+
+@router.get("/leaderboard/export", responses=EXPORT)
+def export_leaderboard(
+    arena: TheArena,
+    competition: Competition,
+    phase: Phase = None,
+    final: Final = False,
+    form: Format = "json",
+) -> Response:
+    """Every row of the public board."""
+    with arena.read() as db:
+        file = exports.public(db, competition, phase, form, final=final, now=utc_now())
+    return Response(file.content, headers=file.headers, media_type=file.media_type)
+
+
+@router.get("/results")
+def get_results(arena: TheArena, competition: Competition) -> results.ResultsView:
+    with arena.read() as db:
+        return results.get(db, competition, now=utc_now())
+
+
+@router.get(
+    "/results/code/{rank}",
+    response_class=Response,
+    responses={200: {"content": {"application/octet-stream": {}}}},
+)
+def download_released_code(arena: TheArena, competition: Competition, rank: int) -> Response:
+    with arena.read() as db:
+        file = released_code.download(db, competition, rank, now=utc_now())
+    return attached(arena, file)

@@ -1,0 +1,108 @@
+"""Who stands where in a phase. Nothing is hidden here: boards.py decides who may look."""
+
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, ForeignKey, func, select
+from sqlalchemy.orm import Mapped, Session, mapped_column
+
+from eegarena_core import final_entries
+from eegarena_core.competitions import Phase
+from eegarena_core.database import Table
+from eegarena_core.entries import VALID, Submission
+from eegarena_core.teams import Team
+
+RANKS = Team.disqualification.is_(None)
+STANDS = RANKS & ~Submission.withdrawn & Submission.disqualification.is_(None)
+
+
+class FrozenPlace(Table):
+    """A row of a final ranking as it was when frozen."""
+
+    __tablename__ = "frozen_places"
+
+    phase_id: Mapped[int] = mapped_column(ForeignKey("phases.id"), primary_key=True)
+    rank: Mapped[int] = mapped_column(primary_key=True)
+    submission_id: Mapped[int] = mapped_column(ForeignKey("submissions.id"))
+    team: Mapped[str]
+    baseline: Mapped[bool]
+    overall: Mapped[float]
+    scores: Mapped[dict[str, Any]]
+    entries: Mapped[int]
+    # Set on publishing, so that no later change of settings releases more.
+    code_released: Mapped[bool] = mapped_column(default=False)
+
+
+class Place(NamedTuple):
+    team: str
+    baseline: bool
+    overall: float
+    scores: dict[str, Any]
+    entries: int
+    submission_id: int
+    submitted_at: datetime
+    team_id: int
+    prize_eligible: bool
+    special_prize: str | None
+    # False only in a frozen ranking, for an entry or a team that has been struck out since.
+    stands: bool
+
+
+_SCORED = (Team.name, Team.baseline, Submission.overall, Submission.scores)
+_CURRENT = (
+    Submission.id,
+    Submission.submitted_at,
+    Team.id,
+    Team.prize_eligible,
+    Team.special_prize,
+    STANDS,
+)
+
+
+def higher_is_better(phase: Phase) -> bool:
+    """A phase's tasks all point the same way."""
+    return bool(phase.tasks[0]["higher_is_better"])
+
+
+def best(db: Session, phase: Phase) -> list[Place]:
+    """Each team's best valid entry."""
+    place = func.row_number().over(partition_by=Submission.team_id, order_by=_best_first(phase))
+    ranked = (
+        select(Submission.id, place.label("place")).where(Submission.phase_id == phase.id, VALID).subquery()
+    )
+    return _places(db, phase, Submission.id.in_(select(ranked.c.id).where(ranked.c.place == 1)))
+
+
+def final(db: Session, phase: Phase) -> list[Place]:
+    """Each team's final entry, as the records stand now."""
+    counted = final_entries.of_phase(db, phase).with_only_columns(Submission.id).correlate(None)
+    return _places(db, phase, Submission.id.in_(counted))
+
+
+def frozen(db: Session, phase: Phase) -> list[Place]:
+    kept = FrozenPlace
+    rows = db.execute(
+        select(kept.team, kept.baseline, kept.overall, kept.scores, kept.entries, *_CURRENT)
+        .join_from(kept, Submission, Submission.id == kept.submission_id)
+        .join(Team, Team.id == Submission.team_id)
+        .where(kept.phase_id == phase.id)
+        .order_by(kept.rank)
+    )
+    return [Place._make(row) for row in rows]
+
+
+def _best_first(phase: Phase) -> list[Any]:
+    score = Submission.overall.desc() if higher_is_better(phase) else Submission.overall.asc()
+    return [score, Submission.submitted_at, Submission.id]
+
+
+def _places(db: Session, phase: Phase, counted: ColumnElement[bool]) -> list[Place]:
+    valid = select(Submission.team_id, func.count()).where(Submission.phase_id == phase.id, VALID)
+    entries = dict(db.execute(valid.group_by(Submission.team_id)).all())
+    rows = db.execute(
+        select(*_SCORED, Submission.team_id, *_CURRENT)
+        .join_from(Submission, Team, Team.id == Submission.team_id)
+        .where(counted, RANKS)
+        .order_by(*_best_first(phase))
+    )
+    return [Place._make((*row[:4], entries[row[4]], *row[5:])) for row in rows]

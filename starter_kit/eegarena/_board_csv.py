@@ -1,0 +1,44 @@
+"""A board, as the API gives it, in CSV."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping
+from typing import Any
+
+_ROW_KEYS = ("rank", "team", "baseline", "prize_eligible", "prize_place", "special_prize", "entries")
+# Where a formula could begin. Some locales' spreadsheets start a cell at each semicolon.
+_FORMULA = re.compile(r"""(^|;)(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
+
+
+def board_csv(board: Mapping[str, Any]) -> bytes:
+    """With a byte order mark, without which Excel garbles accents."""
+    phase, columns = board["phase"], board["columns"]
+    shared = {
+        "phase": phase["name"],
+        "ranking": board["ranking"],
+        "data": "simulated" if board["simulated"] else "real",
+        "withheld": not phase["scores_visible"],
+    }
+    keys = (*_ROW_KEYS, "submitted_at")
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_cell, [*keys, *(column["key"] for column in columns), *shared]))
+    for row in board["leaderboard"]:
+        figures = (figure_of(row, column) for column in columns)
+        writer.writerow(map(_cell, [*(row[key] for key in keys), *figures, *shared.values()]))
+    return text.getvalue().encode("utf-8-sig")
+
+
+def figure_of(row: Mapping[str, Any], column: Mapping[str, Any]) -> float | None:
+    task = row if column["task"] is None else row["tasks"].get(column["task"], {})
+    value: float | None = (
+        task.get("metrics", {}).get(column["metric"]) if column["metric"] else task.get("score")
+    )
+    return value
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
