@@ -1,10 +1,10 @@
-"""Competitions, with their phases and boards. Anyone may read these."""
+"""Competitions, with their phases. Anyone may read these."""
 
 from fastapi import APIRouter
 from pydantic import BaseModel
 
-from eegarena_api.context import Competition, Phase, TheArena, Visitor
-from eegarena_core import boards, competitions
+from eegarena_api.context import Competition, TheArena
+from eegarena_core import competitions
 from eegarena_core.database import utc_now
 
 router = APIRouter(prefix="/competitions", tags=["competitions"])
@@ -24,12 +24,3 @@ def list_competitions(arena: TheArena) -> CompetitionList:
 def get_competition(arena: TheArena, competition: Competition) -> competitions.CompetitionView:
     with arena.read() as db:
         return competitions.get(db, competition, now=utc_now())
-
-
-@router.get("/{competition}/leaderboard", openapi_extra={"security": [{}]})
-def get_leaderboard(
-    arena: TheArena, visitor: Visitor, competition: Competition, phase: Phase = None
-) -> boards.BoardView:
-    """Each team's best submission. With a token, your team's row is marked `mine`."""
-    with arena.read() as db:
-        return boards.get(db, visitor, competition, phase, now=utc_now())

@@ -13,6 +13,7 @@ from eegarena_cli import (
     demo,
     doctor,
     evaluate,
+    export,
     init,
     leaderboard,
     login,
@@ -47,7 +48,11 @@ for command in (
     submissions.status,
     submissions.logs,
     submissions.cancel,
+    submissions.choose,
+    submissions.withdraw,
+    submissions.note,
     leaderboard.leaderboard,
+    export.export,
 ):
     app.command()(command)
 app.add_typer(competition.app, name="competition")

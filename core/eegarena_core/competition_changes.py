@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import datetime
+from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import ColumnElement, select
@@ -16,6 +17,7 @@ from eegarena_core.errors import ConflictError, InvalidError
 
 # Scores from before and after a change to one of these could not be compared.
 _FIXED_ONCE_USED = ("release_id", "sealed", "tasks")
+_NAME = itemgetter("name")
 _WRITTEN_AS = {
     "starts_at": "start",
     "ends_at": "end",
@@ -82,6 +84,8 @@ class Changes:
             self.made.append(f"Removed the phase {phase.name}")
 
     def _change(self, phase: Phase, values: dict[str, Any]) -> None:
+        if sorted(phase.tasks, key=_NAME) == sorted(values["tasks"], key=_NAME):
+            values = values | {"tasks": phase.tasks}
         if not (changed := _differing(phase, values)):
             return
         same_tasks = {task["name"] for task in phase.tasks} == {task["name"] for task in values["tasks"]}

@@ -111,6 +111,8 @@ def register(
     """Give a competition a release: a folder on the server, or one that is registered already."""
     with arena.read() as db:
         slug = organisers.require(db, user, competition).slug
+    if "/" in name:
+        raise InvalidError("A release's name is part of an address. Use one without slashes.", field="name")
     path = names.one_line(path, field="path", label="The folder", longest=1000)
     with ExitStack() as stack:
         source = Sources(arena, user, slug).find(path, stack)

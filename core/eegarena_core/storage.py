@@ -15,6 +15,7 @@ from urllib.parse import unquote, urlsplit
 from eegarena_core.errors import InvalidError, UnavailableError
 from eegarena_core.settings import Settings
 
+CHUNK_BYTES = 1 << 20
 _PARTIAL = ".partial"
 
 logger = logging.getLogger(__name__)
@@ -42,6 +43,9 @@ class Storage(Protocol):
 
     def download(self, key: str, target: Path) -> None:
         """Copy to a local file. Raises FileNotFoundError for an unknown key."""
+
+    def read(self, key: str, part: range | None = None) -> Iterator[bytes]:
+        """Stream a file, or a part that is not empty. Raises FileNotFoundError at once for an unknown key."""
 
     def delete(self, key: str) -> None:
         """Remove a key, if it is there."""
@@ -102,6 +106,10 @@ class FolderStorage:
 
     def download(self, key: str, target: Path) -> None:
         shutil.copyfile(self._root / key, target)
+
+    def read(self, key: str, part: range | None = None) -> Iterator[bytes]:
+        size = (self._root / key).stat().st_size
+        return _chunks(self._root / key, part or range(size))
 
     def delete(self, key: str) -> None:
         with _reaching():
@@ -166,3 +174,10 @@ def _sync(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def _chunks(path: Path, part: range) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        file.seek(part.start)
+        for start in part[::CHUNK_BYTES]:
+            yield file.read(min(CHUNK_BYTES, part.stop - start))

@@ -3,7 +3,7 @@
 import errno
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from botocore.exceptions import BotoCoreError, ClientError
 from eegarena_core import locks
 from eegarena_core.errors import InvalidError
 from eegarena_core.settings import Settings
-from eegarena_core.storage import StorageError
+from eegarena_core.storage import CHUNK_BYTES, StorageError
 
 _PROBE = "probe"
 _CONFIG = Config(
@@ -69,6 +69,21 @@ class S3Storage:
                 # A missing bucket gives the same reply, but is an outage.
                 self._client.list_objects_v2(Bucket=self._bucket, Prefix=self._prefix, MaxKeys=1)
                 raise FileNotFoundError(errno.ENOENT, "The storage has no such file", key) from None
+
+    def read(self, key: str, part: range | None = None) -> Iterator[bytes]:
+        wanted = f"bytes={part[0]}-{part[-1]}" if part else None
+        place = {"Bucket": self._bucket, "Key": self._prefix + key} | ({"Range": wanted} if wanted else {})
+        with _reaching():
+            try:
+                body = self._client.get_object(**place)["Body"]
+            except self._client.exceptions.NoSuchKey:
+                raise FileNotFoundError(errno.ENOENT, "The storage has no such file", key) from None
+
+        def chunks() -> Iterator[bytes]:
+            with _reaching(), closing(body):
+                yield from body.iter_chunks(CHUNK_BYTES)
+
+        return chunks()
 
     def delete(self, key: str) -> None:
         with _reaching():

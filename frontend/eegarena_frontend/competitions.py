@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 from starlette.responses import Response
 
-from eegarena_core import boards, competitions
+from eegarena_core import accounts, boards, competitions, news, pages
 from eegarena_frontend.visits import Visiting
 
 router = APIRouter()
@@ -13,12 +13,16 @@ router = APIRouter()
 def home(visit: Visiting) -> Response:
     with visit.arena.read() as db:
         listed = competitions.list_competitions(db, now=visit.now)
-    return visit.page("home.html", competitions=listed)
+        has_admin = bool(listed) or accounts.has_admin(db)
+    return visit.page("home.html", competitions=listed, has_admin=has_admin)
 
 
 @router.get("/competitions/{slug}")
 def overview(visit: Visiting, slug: str) -> Response:
     with visit.arena.read() as db:
         competition = competitions.get(db, slug, now=visit.now)
-        board = boards.get(db, visit.visitor, slug, now=visit.now)
-    return visit.page("overview.html", competition=competition, board=board, phase=board.phase)
+        board = boards.get(db, visit.visitor, slug, limit=5, now=visit.now)
+        page, latest = pages.get(db, slug, "overview"), news.latest(db, slug, limit=3)
+    return visit.page(
+        "overview.html", page=page, news=latest, competition=competition, board=board, phase=board.phase
+    )

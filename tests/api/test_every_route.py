@@ -23,6 +23,8 @@ OPEN_TO_ALL = {
     "get_competition",
     "get_leaderboard",
 }
+OPEN_TO_ALL |= {"get_page", "list_news", "list_releases", "get_release"}
+OPEN_TO_ALL |= {"download_release", "download_release_file"}
 
 ODD = ["\0", " ", "-1", "0", str(2**63), "9" * 5000, "1e9", "nan", "%", "'", "ß\u202e", "\ud800", PASSWORD]
 texts = st.sampled_from(ODD) | st.text(min_size=1, max_size=12)
