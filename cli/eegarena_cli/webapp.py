@@ -9,6 +9,7 @@ import eegarena_api
 import eegarena_frontend
 from eegarena_api import monitoring
 from eegarena_cli.request_records import with_records
+from eegarena_core import reports
 from eegarena_core.arena import Arena
 from eegarena_core.request_counts import RequestCounts
 from eegarena_core.resumable_uploads import PIECE_BYTES
@@ -88,4 +89,6 @@ def _room_for_file(scope: Scope, upload_bytes: int) -> int:
     path = str(scope["path"])
     if path.startswith(("/uploads/", f"{eegarena_api.PREFIX}/uploads/")):
         return PIECE_BYTES
+    if path.endswith("/report"):
+        return reports.LARGEST
     return upload_bytes if scope["method"] == "POST" and path.endswith(("/submissions", "/submit")) else 0

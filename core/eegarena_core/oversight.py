@@ -9,6 +9,7 @@ from eegarena_core import logs, names
 from eegarena_core.competitions import Phase
 from eegarena_core.entries import Run, Submission
 from eegarena_core.errors import NotFoundError
+from eegarena_core.reports import Report
 from eegarena_core.views import View
 
 
@@ -51,6 +52,7 @@ def runs_of(db: Session, submission_id: str) -> list[LoggedRun]:
 def recorded_keys(db: Session) -> set[str]:
     """The stored files that records refer to."""
     keys = {*db.scalars(select(Submission.storage_key)), *db.scalars(select(Run.predictions_key))}
+    keys.update(db.scalars(select(Report.storage_key)))
     return {key for key in keys if key}
 
 

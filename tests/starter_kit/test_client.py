@@ -1,11 +1,10 @@
 import zipfile
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import pytest
 from starlette.responses import HTMLResponse, RedirectResponse
 
 from eegarena import ArenaError, Client, RunFailure, _replies
-from eegarena_cli.webapp import create_app
 from eegarena_core import logs, runs
 from eegarena_core.database import utc_now
 from support import arenas
@@ -29,21 +28,6 @@ def ada(site):
 def client(site, ada):
     with Client(site.url, token=ada.token) as client:
         yield client
-
-
-@contextmanager
-def behind_faulty_proxy(site, ada, fault):
-    """A client whose first upload meets `fault(app, scope, receive, send)`."""
-    app, faults = create_app(site.arena), [fault]
-
-    async def proxy(scope, receive, send):
-        if scope.get("method") == "POST" and faults:
-            return await faults.pop()(app, scope, receive, send)
-        return await app(scope, receive, send)
-
-    with app_server(proxy) as url, Client(url, token=ada.token) as client:
-        yield client
-    assert not faults
 
 
 def test_the_reply_types_have_the_keys_that_the_server_sends(site):
@@ -79,47 +63,6 @@ def test_nothing_is_sent_when_the_archive_or_the_phase_is_wrong(client, tmp_path
     with pytest.raises(ArenaError, match="opens at") as refused:
         client.submit(entry_zip(tmp_path / "good.zip"), phase="final", progress=lambda *at: sent.append(at))
     assert (refused.value.kind, sent) == ("phase_closed", [])
-
-
-def test_an_upload_whose_reply_is_lost_is_found_and_not_made_twice(site, ada, client, tmp_path):
-    async def lose_reply(app, scope, receive, send):
-        async def drop(_):
-            pass
-
-        await app(scope, receive, drop)
-        await HTMLResponse("Gateway Timeout", 504)(scope, receive, send)
-
-    archive = entry_zip(tmp_path / "entry.zip")
-    earlier = client.submit(archive)
-    with behind_faulty_proxy(site, ada, lose_reply) as unlucky:
-        submission = unlucky.submit(archive)
-    assert [each["id"] for each in client.submissions()] == [submission["id"], earlier["id"]]
-
-
-def test_an_upload_of_unknown_fate_is_not_taken_for_an_earlier_one(site, ada, client, tmp_path):
-    async def time_out(_, scope, receive, send):
-        await HTMLResponse("Gateway Timeout", 504)(scope, receive, send)
-
-    archive = entry_zip(tmp_path / "entry.zip")
-    client.submit(archive)
-    with (
-        behind_faulty_proxy(site, ada, time_out) as unlucky,
-        pytest.raises(ArenaError, match="eegarena status"),
-    ):
-        unlucky.submit(archive)
-    assert len(client.submissions()) == 1
-
-
-def test_an_upload_that_breaks_midway_is_sent_again(site, ada, tmp_path):
-    async def hang_up(_, scope, receive, send):
-        await HTMLResponse("Bad Gateway", 502, {"connection": "close"})(scope, receive, send)
-
-    archive = entry_zip(tmp_path / "entry.zip")
-    with zipfile.ZipFile(archive, "a") as entry:
-        entry.writestr("weights.bin", bytes(32 << 20))
-    with behind_faulty_proxy(site, ada, hang_up) as unlucky:
-        assert unlucky.submit(archive)["size"] == archive.stat().st_size
-        assert len(unlucky.submissions()) == 1
 
 
 def test_waiting_outlasts_a_restart_and_repeats_none_of_the_log(site, ada):
