@@ -21,7 +21,7 @@ def home(visit: Visiting) -> Response:
 def overview(visit: Visiting, slug: str) -> Response:
     with visit.arena.read() as db:
         competition = competitions.get(db, slug, now=visit.now)
-        board = boards.get(db, visit.visitor, slug, limit=5, now=visit.now)
+        board = boards.get(db, visit.visitor, slug, query=boards.Query(limit=5), now=visit.now)
         page, latest = pages.get(db, slug, "overview"), news.latest(db, slug, limit=3)
     return visit.page(
         "overview.html", page=page, news=latest, competition=competition, board=board, phase=board.phase

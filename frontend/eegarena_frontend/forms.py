@@ -41,7 +41,7 @@ async def read(request: Request) -> Form:
     async for chunk in request.stream():
         body += chunk
         _require_short(len(body), largest)
-    form.fields.update(parse_qsl(body.decode(errors="replace")))
+    form.fields.update(parse_qsl(body.decode(errors="replace"), keep_blank_values=True))
     return form
 
 

@@ -124,7 +124,7 @@ def test_an_admin_goes_from_an_empty_server_to_a_competition(arena, stranger, re
     }
     save(stranger, send(stranger, page, typed | {"phases.1.end": "2025-01-01 15:00"}))
     assert times(arena) == ["01-01 00:00", "01-01 03:00", "01-01 03:00", "01-01 06:00"]
-    page = stranger.send_form(f"{MANAGE}/releases", path="public", kind="training")
+    page = send(stranger, stranger.get(f"{MANAGE}/releases"), {"path": "public", "kind": "training"})
     assert re.search("public .* Training .* hidden .* Sealed .* Never", text_of(page))
     assert "release.register" in stranger.read("/admin/audit").text
 
@@ -155,4 +155,4 @@ def test_a_contestant_cannot_manage(compete, visitor):
         "/admin/competitions/new",
     ):
         assert visitor.get(page).status_code == 403
-        assert visitor.send_form(page, kind="public", path="public").status_code == 403
+        assert visitor.send_form(page, kind="public").status_code == 403
