@@ -1,7 +1,6 @@
 """How many submissions a team has left. One in flight holds its place until it ends."""
 
 from datetime import UTC, datetime, time, timedelta
-from zoneinfo import ZoneInfo
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
@@ -13,6 +12,7 @@ from eegarena_core.entries import IN_FLIGHT, Submission
 from eegarena_core.errors import QuotaError
 from eegarena_core.teams import Team
 from eegarena_core.views import View
+from eegarena_core.written_times import read_zone
 
 
 class QuotaView(View):
@@ -45,7 +45,7 @@ def require_room(
     if quota.daily_left == 0:
         renewal = "The phase ends before it renews."
         if quota.renews_at is not None:
-            local = quota.renews_at.astimezone(ZoneInfo(competition.timezone))
+            local = quota.renews_at.astimezone(read_zone(competition.timezone))
             renewal = f"It renews at {competitions.spell(local)}."
         raise QuotaError(
             f"Your team has reached the daily limit of {phase.daily_limit} in {phase.name}. {renewal}",
@@ -61,7 +61,7 @@ def require_room(
 
 def day_around(now: datetime, timezone: str) -> tuple[datetime, datetime]:
     """The local midnights before and after, in UTC. They are 23 or 25 hours apart when the clocks change."""
-    zone = ZoneInfo(timezone)
+    zone = read_zone(timezone)
     midnight = datetime.combine(now.astimezone(zone).date(), time(), zone)
     return midnight.astimezone(UTC), (midnight + timedelta(days=1)).astimezone(UTC)
 

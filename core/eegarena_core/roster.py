@@ -55,6 +55,8 @@ def get(db: Session, actor: UserView, competition: str) -> Roster:
         competition_id=found.id, rules_hash=participation.rules_hash(found)
     )
     accepted = {row.user_id: row.accepted_at for row in db.scalars(acceptances)}
+    organising = select(User.username).join(Organiser).where(Organiser.competition_id == found.id)
+    leading = list(db.scalars(organising.order_by(User.key)))
     people = []
     members: dict[Team, list[str]] = {}
     for user in db.scalars(select(User).where(User.id.in_([*rows, *current, *former])).order_by(User.key)):
@@ -69,18 +71,20 @@ def get(db: Session, actor: UserView, competition: str) -> Roster:
                 team=team.name if team else None,
                 former_team=former[user.id].name if user.id in former else None,
                 accepted_at=accepted.get(user.id),
-                approved=not found.needs_approval or (row is not None and row.approved),
+                approved=not found.needs_approval
+                or bool(row and row.approved)
+                or user.is_admin
+                or user.username in leading,
                 ban=row.ban if row else None,
             )
         )
-    leading = select(User.username).join(Organiser).where(Organiser.competition_id == found.id)
     return Roster(
         participants=sorted(people, key=lambda person: person.approved or bool(person.ban)),
         teams=[
             ListedTeam(name=team.name, members=members[team], baseline=team.baseline)
             for team in sorted(members, key=lambda team: team.key)
         ],
-        organisers=list(db.scalars(leading.order_by(User.key))),
+        organisers=leading,
     )
 
 

@@ -1,9 +1,10 @@
 """The visitor's team in a competition: the rules, then founding, joining, changing or leaving one."""
 
 from fastapi import APIRouter
+from markupsafe import Markup
 from starlette.responses import Response
 
-from eegarena_core import competitions, participation, team_moves, teams
+from eegarena_core import competitions, pages, participation, team_moves, teams
 from eegarena_core.errors import RefusedError
 from eegarena_frontend.errors import status_of
 from eegarena_frontend.rendering import path
@@ -60,6 +61,7 @@ def _page(visit: Visit, slug: str, code: str, problem: RefusedError | None = Non
         competition=competition,
         team=team,
         standing=standing,
+        rules=Markup(pages.render(standing.rules)),
         former_team=former_team,
         code=code,
         longest_name=teams.LONGEST_NAME,

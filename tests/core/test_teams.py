@@ -15,6 +15,8 @@ from eegarena_core.organisers import OPERATOR
 from support.arenas import SLUG, seen, settle, submit
 from support.arenas import WARM_UP as NOW
 
+serial = count()
+
 
 def crowd(arena, size):
     with arena.write() as db:
@@ -70,30 +72,29 @@ def test_a_team_of_one_brings_its_entries_and_a_removed_member_stays_tied(arena,
     assert do(arena, teams.create, bob, "Beta", now=NOW).members == [bob.username]
 
 
+def act(db, what, user, other, now):
+    found = competitions.find(db, SLUG)
+    if what == "submit":
+        team, phase = teams.locked_team(db, user, found.id, now), found.phases[0]
+        quotas.require_room(db, found, phase, team, in_flight=9, now=now)
+        texts = dict.fromkeys(["public_id", "filename", "note", "storage_key", "sha256"], str(next(serial)))
+        ids = {"phase_id": phase.id, "team_id": team.id, "user_id": user.id}
+        db.add(Submission(**texts, **ids, size=1, submitted_at=now, status="scored", charged=True))
+    elif what == "join" and (target := teams.mine(db, other, SLUG)):
+        team_moves.join(db, user, SLUG, target.invitation_code, now=now)
+    elif what == "create":
+        teams.create(db, user, SLUG, f"team {next(serial)}", now=now)
+    elif what == "leave":
+        team_moves.leave(db, user, SLUG)
+    elif what == "remove":
+        team_moves.remove(db, user, SLUG, other.username)
+
+
 def test_no_moves_gain_quota_or_a_second_place(arena, hold):
     hold(team_size=3, warm_up={"daily_limit": 2, "total_limit": 3})
-    people, serial = crowd(arena, 4), count()
+    people = crowd(arena, 4)
     person = st.integers(0, 3)
     acts = st.sampled_from(["submit", "submit", "join", "join", "create", "leave", "remove", "sleep"])
-
-    def act(db, what, user, other, now):
-        found = competitions.find(db, SLUG)
-        if what == "submit":
-            team, phase = teams.locked_team(db, user, found.id, now), found.phases[0]
-            quotas.require_room(db, found, phase, team, in_flight=9, now=now)
-            texts = dict.fromkeys(
-                ["public_id", "filename", "note", "storage_key", "sha256"], str(next(serial))
-            )
-            ids = {"phase_id": phase.id, "team_id": team.id, "user_id": user.id}
-            db.add(Submission(**texts, **ids, size=1, submitted_at=now, status="scored", charged=True))
-        elif what == "join" and (target := teams.mine(db, other, SLUG)):
-            team_moves.join(db, user, SLUG, target.invitation_code, now=now)
-        elif what == "create":
-            teams.create(db, user, SLUG, f"team {next(serial)}", now=now)
-        elif what == "leave":
-            team_moves.leave(db, user, SLUG)
-        elif what == "remove":
-            team_moves.remove(db, user, SLUG, other.username)
 
     def left(db, now):
         found = [quotas.get(db, user, SLUG, now=now) for user in people]
