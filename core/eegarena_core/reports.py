@@ -7,13 +7,15 @@ from datetime import datetime
 from sqlalchemy import ForeignKey, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
-from eegarena_core import boards, competitions, locks, organisers, pdf_pages, rankings, rate_limits, teams
+from eegarena_core import boards, competitions, locks, organisers, pdf_pages, rate_limits, teams
 from eegarena_core.accounts import UserView
 from eegarena_core.arena import Arena
 from eegarena_core.competitions import Competition
 from eegarena_core.database import Table
 from eegarena_core.downloads import Download
+from eegarena_core.entries import Submission
 from eegarena_core.errors import ConflictError, InvalidError, NotFoundError, TooLargeError
+from eegarena_core.rankings import STANDS, FrozenPlace
 from eegarena_core.teams import Team
 from eegarena_core.views import View
 
@@ -24,7 +26,7 @@ MOST_PAGES = 2
 class Report(Table):
     __tablename__ = "reports"
 
-    team_id: Mapped[int] = mapped_column(ForeignKey("teams.id", ondelete="CASCADE"), primary_key=True)
+    team_id: Mapped[int] = mapped_column(ForeignKey("teams.id"), primary_key=True)
     storage_key: Mapped[str]
     sha256: Mapped[str]
     size: Mapped[int]
@@ -56,16 +58,26 @@ def readable(
     views = [_view(report, name) for report, name in db.execute(query)]
     if organisers.organises(db, user, found.id):
         return views
-    allowed = _public_ids(db, found, now)
+    allowed = {view.id for view in published(db, found, now=now)}
     if user is not None and (own := teams.team_of(db, user, found.id)) is not None:
         allowed.add(own.id)
     return [view for view in views if view.id in allowed]
 
 
-def _public_ids(db: Session, competition: Competition, now: datetime) -> set[int]:
+def published(db: Session, competition: Competition, *, now: datetime) -> list[ReportView]:
+    """In the order of rank, and under the names in the ranking, which a team may have changed since."""
     last = competition.phases[-1]
-    places = rankings.frozen(db, last) if boards.is_published(last, now) else []
-    return {place.team_id for place in places if place.stands}
+    if not boards.is_published(last, now):
+        return []
+    rows = db.execute(
+        select(Report, FrozenPlace.team)
+        .join_from(FrozenPlace, Submission)
+        .join(Submission.team)
+        .join(Report, Report.team_id == Team.id)
+        .where(FrozenPlace.phase_id == last.id, STANDS)
+        .order_by(FrozenPlace.rank)
+    )
+    return [_view(report, name) for report, name in rows]
 
 
 def download(

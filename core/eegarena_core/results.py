@@ -24,6 +24,6 @@ def get(db: Session, competition: str | None, *, now: datetime) -> ResultsView:
     return ResultsView(
         competition=found.slug,
         published=[phase.name for phase in found.phases if boards.is_published(phase, now)],
-        reports=reports.readable(db, None, competition, now=now),
+        reports=reports.published(db, found, now=now),
         code=released_code.list_released(db, competition, now=now),
     )

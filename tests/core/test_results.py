@@ -134,6 +134,8 @@ def test_a_report_is_replaced_whole_and_is_private_until_the_results(arena, ada,
     with pytest.raises(NotFoundError):
         read(arena, reports.download, bob, None, report.id)
     act(arena, "freeze", "publish")
+    with arena.write() as db:
+        teams.team_of(db, ada, competitions.find(db, None).id).name = "Renamed since"
     assert read(arena, results.get, None).reports == [report]
     with pytest.raises(ConflictError, match="no longer"):
         reports.upload(arena, ada, None, content, now=AFTER_THE_CLOSE)

@@ -120,7 +120,7 @@ def test_an_organiser_takes_a_final_from_withheld_to_published(arena, compete, a
     stranger.post(f"{API}/manage/ranking", json={"action": "publish", "phase": "final"}, headers=boss)
     stranger.cookies.clear()
     page = stranger.get(f"{HOME}/results").text
-    assert ranked(Markup(page)) == [(1, "bob not eligible for prizes"), (2, "ada 1st for prizes Neatest")]
+    assert ranked(Markup(page)) == [(1, "bob not eligible for prizes"), (2, "ada 1st prize Neatest")]
     code, report = re.findall(r'href="([^"]+)" aria-label="(?:Code|Report) of', page)
     for root in ("", "/api/v1"):
         assert stranger.get(root + code).content[:4] == zip_bytes()[:4]
