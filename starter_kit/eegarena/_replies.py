@@ -8,6 +8,7 @@ class User(TypedDict):
     username: str
     email: str | None
     is_admin: bool
+    verified: bool
 
 
 class Metric(TypedDict):
@@ -35,6 +36,7 @@ class Phase(TypedDict):
     sealed: bool
     scores: str
     scores_visible: bool
+    carry_over: bool
     simulated: bool
     daily_limit: int | None
     total_limit: int | None
@@ -56,6 +58,12 @@ class Competition(TypedDict):
     description: str
     timezone: str
     environments: Environments
+    organisers: list[str]
+    team_size: int | None
+    approval: bool
+    released_teams: int
+    forum: str | None
+    pages: list[str]
     current_phase: str
     phases: list[Phase]
 
@@ -63,6 +71,7 @@ class Competition(TypedDict):
 class Team(TypedDict):
     name: str
     members: list[str]
+    size_limit: int | None
     invitation_code: str
     baseline: bool
 
@@ -141,6 +150,9 @@ class Row(TypedDict):
     score: float
     tasks: dict[str, TaskResult]
     entries: int
+    prize_eligible: bool
+    prize_place: int | None
+    special_prize: str | None
     submitted_at: str
 
 
@@ -148,5 +160,13 @@ class Board(TypedDict):
     competition: str
     phase: Phase
     simulated: bool
+    ranking: str
+    frozen_at: str | None
+    published_at: str | None
+    sort: str
+    teams: int
+    matches: int
+    offset: int
+    my_rank: int | None
     columns: list[Column]
     leaderboard: list[Row]

@@ -31,7 +31,7 @@ def own_config(tmp_path, monkeypatch):
 def test_a_login_serves_later_commands_on_that_server_alone(site, ada, tmp_path):
     login = ("login", site.url, "--username", ada.user.username, "--password-stdin")
     assert eegarena_json(*login, input=f"\ufeff{PASSWORD}\r\n")["username"] == ada.user.username
-    assert eegarena_json("status") == {"submissions": []}
+    assert eegarena_json("status")["submissions"] == []
     # The same server under another name would accept the token, had it been sent.
     elsewhere = eegarena("status", "--url", site.url.replace("127.0.0.1", "localhost"), check=False)
     assert (elsewhere.returncode, "This needs a token" in elsewhere.stderr) == (1, True)
