@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import boto3
 from boto3.exceptions import Boto3Error
@@ -71,11 +72,10 @@ class S3Storage:
                 raise FileNotFoundError(errno.ENOENT, "The storage has no such file", key) from None
 
     def read(self, key: str, part: range | None = None) -> Iterator[bytes]:
-        wanted = f"bytes={part[0]}-{part[-1]}" if part else None
-        place = {"Bucket": self._bucket, "Key": self._prefix + key} | ({"Range": wanted} if wanted else {})
+        wanted: dict[str, Any] = {"Range": f"bytes={part[0]}-{part[-1]}"} if part else {}
         with _reaching():
             try:
-                body = self._client.get_object(**place)["Body"]
+                body = self._client.get_object(Bucket=self._bucket, Key=self._prefix + key, **wanted)["Body"]
             except self._client.exceptions.NoSuchKey:
                 raise FileNotFoundError(errno.ENOENT, "The storage has no such file", key) from None
 
