@@ -60,6 +60,7 @@ class TeamView(View):
     invitation_code: str
     baseline: bool
     size_limit: int | None
+    disqualification: str | None
 
 
 def mine(db: Session, user: UserView, competition: str | None) -> TeamView | None:
@@ -234,5 +235,6 @@ def _view(db: Session, team: Team) -> TeamView:
         members=[member.username for member in members(db, team)],
         invitation_code=team.invitation_code,
         baseline=team.baseline,
+        disqualification=team.disqualification,
         size_limit=db.get_one(Competition, team.competition_id).team_size,
     )
