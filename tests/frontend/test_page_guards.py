@@ -1,4 +1,5 @@
 import re
+from collections import defaultdict
 
 import pytest
 
@@ -11,9 +12,9 @@ MARKUP = '"></pre><blink>x</blink>'
 
 
 def addresses(method, submission):
-    names = {"slug": SLUG, "submission_id": submission.id, "token_id": "0"}
+    names = defaultdict(lambda: "0", slug=SLUG, submission_id=submission.id, name="rules")
     routes = [route for subject in site.SUBJECTS for route in subject.router.routes]
-    return [route.path.format(**names) for route in routes if method in route.methods]
+    return [route.path.format_map(names) for route in routes if method in route.methods]
 
 
 def test_every_change_needs_the_visitors_own_token_from_this_site(arena, compete, ada, visitor, stranger):
