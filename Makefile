@@ -29,5 +29,5 @@ $(VENV)/.demo: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.everything: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --editable '.[data,server,baselines,dev]'
+	$(BIN)/python -m pip install --editable '.[data,server,baselines,neural,dev]'
 	touch $@ $(VENV)/.demo

@@ -18,6 +18,7 @@ MODULES = {
         "boto3",
     ),
     "baselines": ("sklearn",),
+    "neural": ("torch", "braindecode"),
 }
 
 
