@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from eegarena_scoring._classification import classification_task
+from eegarena_scoring._eeg2025 import EEG2025
 from eegarena_scoring._errors import ScoringError
 from eegarena_scoring._hbn_behaviour import HBN_BEHAVIOUR
 from eegarena_scoring._hbn_factors import HBN_FACTORS
@@ -13,6 +14,7 @@ from eegarena_scoring._weights import TaskWeights
 _SPECS = (
     HBN_BEHAVIOUR,
     HBN_FACTORS,
+    *EEG2025,
     classification_task("eegmat", ("rest", "arithmetic"), title="Mental arithmetic"),
 )
 TASKS: Mapping[str, TaskSpec] = MappingProxyType({spec.name: spec for spec in _SPECS})
@@ -20,6 +22,7 @@ TASKS: Mapping[str, TaskSpec] = MappingProxyType({spec.name: spec for spec in _S
 PRESETS: Mapping[str, Mapping[str, TaskWeights]] = MappingProxyType(
     {
         "eeg-foundation": {spec.name: TaskWeights(spec.weight) for spec in (HBN_BEHAVIOUR, HBN_FACTORS)},
+        "eeg2025": {spec.name: TaskWeights(spec.weight) for spec in EEG2025},
         "eeg-benchmark": {},  # whatever tasks the release holds, weighed equally
     }
 )

@@ -187,6 +187,9 @@ class _Run:
         title = task.name if len(task.folds) == 1 else f"{task.name}, fold {number} of {len(task.folds)}"
         tests = test_mounts(task, fold)
         rows = sum(len(np.load(path, mmap_mode="r")) for path in tests.values() if path.suffix == ".npy")
+        if not fold.train:
+            with self._stage("predict", title, tests) as output:
+                return read_predictions(output, task.spec, rows)
         with (
             self._stage("fit", title, fit_mounts(task, fold)) as state,
             self._stage("predict", title, {**tests, "/state": state}) as output,

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eegarena._contracts import Item, LabelledWindows, SubjectItem
+from eegarena._contracts import Item, LabelledWindows, Signal, SubjectItem
 from eegarena._errors import ArenaError
 from eegarena._hashing import hash_file, hash_value
-from eegarena._inputs import read_batches, read_items, read_json, read_labelled, row_count
+from eegarena._inputs import map_signal, read_batches, read_items, read_json, read_labelled, row_count
 from eegarena_scoring import TASKS, TaskSpec, classification_task
 
 FORMAT = 1
@@ -37,7 +37,10 @@ class Layout:
 
 @dataclass(frozen=True)
 class Fold:
-    """The parts of a window task that one model trains on, validates on and is tested on."""
+    """The parts of a window task that one model trains on, validates on and is tested on.
+
+    Where models are trained at home, there are only parts to test on.
+    """
 
     train: tuple[str, ...]
     valid: tuple[str, ...]
@@ -92,10 +95,18 @@ class ReleaseTask:
             for part in fold.test:
                 yield from read_batches(self._part(part) / "windows.npy")
 
+    def windows(self) -> Signal:
+        """A window task's test windows, (rows, channels, times), in the truth's order. One part stays mapped."""
+        parts = [map_signal(self._part(part) / "windows.npy") for fold in self.folds for part in fold.test]
+        if not parts:
+            raise ReleaseError(f"{self.name} is not a window task: read it with labelled().")
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
     def labelled(self) -> Iterator[tuple[SubjectItem, Columns]]:
         """Each subject with its truth rows, to train on."""
         if self.folds:
-            raise ReleaseError(f"{self.name} is a window task: train on split(fold.train).")
+            source = "split(fold.train)" if self.folds[0].train else "windows() and truth()"
+            raise ReleaseError(f"{self.name} is a window task: train on {source}.")
         truth, start = self.truth(), 0
         for item in read_items(self._inputs / "items"):
             stop = start + row_count(item)

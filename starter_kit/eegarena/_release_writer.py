@@ -64,6 +64,10 @@ class ReleaseWriter:
         ordered = sorted(subjects)
         return [ordered[index] for index in self._draft.random("writing").permutation(len(ordered))]
 
+    def random(self, *purpose: str) -> np.random.Generator:
+        """Random numbers for this purpose alone, as secret as the shuffles."""
+        return self._draft.random(*purpose)
+
     def subject_task(self, name: str, layout: Layout, *, protocol: Mapping[str, Any]) -> SubjectTaskWriter:
         task = SubjectTaskWriter(self._draft, find_spec(name, ()), layout, protocol)
         self._tasks.append(task)

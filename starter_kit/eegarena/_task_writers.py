@@ -170,7 +170,7 @@ class SubjectTaskWriter(TaskWriter):
 class _Spooled:
     part: str
     windows: Path
-    labels: NDArray[np.int64]
+    labels: NDArray[Any]
 
 
 class WindowTaskWriter(TaskWriter):
@@ -183,19 +183,21 @@ class WindowTaskWriter(TaskWriter):
         self._added: dict[str, _Spooled] = {}
         self._learned = {part for fold in folds for part in (*fold.train, *fold.valid)}
         self._tested = [part for fold in folds for part in fold.test]
+        (self._target,) = spec.targets
         for fold in folds:
             parts = (*fold.train, *fold.valid, *fold.test)
-            if len(set(parts)) < len(parts) or not (fold.train and fold.valid and fold.test):
+            if len(set(parts)) < len(parts) or not fold.test or bool(fold.train) != bool(fold.valid):
                 raise ReleaseError(f"A fold needs separate parts to train, validate and test on, not {fold}.")
 
     def add(self, subject: str, part: str, windows: Signal, labels: ArrayLike) -> None:
-        """Add all of a subject's (windows, channels, times), and their class indices."""
+        """Add all of a subject's (windows, channels, times), and their class indices or numbers."""
         if part not in self._learned and part not in self._tested:
             raise ReleaseError(f"No fold of {self.spec.name} uses the part {part!r}.")
         self._admit(subject)
         spool = self._draft.place(f"spool/{self.spec.name}/{secrets.token_hex(8)}.npy")
         np.save(spool, self._signal(windows))
-        self._added[subject] = _Spooled(part, spool, np.asarray(labels, dtype=np.int64).reshape(len(windows)))
+        targets = np.asarray(labels, dtype=np.int64 if self.spec.classes else np.float64)
+        self._added[subject] = _Spooled(part, spool, targets.reshape(len(windows)))
 
     def _arrange(self) -> Columns:
         numbers = {subject: number for number, subject in enumerate(self._shuffled_subjects())}
@@ -211,15 +213,15 @@ class WindowTaskWriter(TaskWriter):
         if not members:
             raise ReleaseError(f"no subject is left for the part {part!r}.")
         truth = _join(
-            [{"subject": np.full(len(m.labels), name), "label": m.labels} for name, m in members.items()]
+            [{"subject": np.full(len(m.labels), name), self._target: m.labels} for name, m in members.items()]
         )
-        order = self._draft.random(self.spec.name, "part", part).permutation(len(truth["label"]))
+        order = self._draft.random(self.spec.name, "part", part).permutation(len(truth["subject"]))
         folder = f"{self._folder}/parts/{part}"
         self._scatter(list(members.values()), np.argsort(order), self._draft.place(f"{folder}/windows.npy"))
         truth = {name: column[order] for name, column in truth.items()}
         if part in self._learned:
             subjects = np.array([numbers[subject] for subject in truth["subject"]], dtype=np.int64)
-            self._draft.write_array(f"{folder}/labels.npy", truth["label"])
+            self._draft.write_array(f"{folder}/labels.npy", truth[self._target])
             self._draft.write_array(f"{folder}/subjects.npy", subjects)
         return truth
 

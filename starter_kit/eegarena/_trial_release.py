@@ -38,14 +38,17 @@ def _copy_windows(task: ReleaseTask, writer: ReleaseWriter, subjects: int) -> No
     for part in (*fold.train, *fold.valid, *fold.test):
         if part in fold.test:
             windows = map_signal(task._part(part) / "windows.npy")
-            labels, owners = (truth[name][start : start + len(windows)] for name in ("label", "subject"))
+            labels, owners = (
+                truth[name][start : start + len(windows)] for name in (*task.spec.targets, "subject")
+            )
             start += len(windows)
         else:
             learned = task.split([part])
             windows, labels = learned.windows, learned.labels
             owners = np.char.add("trial-", learned.subjects.astype(str))
         # Subjects are taken in turn from each class, since a diagnosis gives a subject only one.
-        turns = [np.unique(owners[labels == label]) for label in np.unique(labels)]
+        classes = labels if task.spec.classes else np.zeros(len(labels))
+        turns = [np.unique(owners[classes == label]) for label in np.unique(classes)]
         chosen = [names[turn] for turn in range(subjects) for names in turns if turn < len(names)]
         for owner in list(dict.fromkeys(chosen))[: max(subjects, len(turns))]:
             copy.add(str(owner), part, windows[owners == owner], labels[owners == owner])

@@ -53,3 +53,21 @@ def window_release(path, subjects=6, seed=0, prefix="sub-", folds=(SPLIT,)):
             windows[:, 0] += 1e-5 * labels[:, None]
             task.add(f"{prefix}MAT{seed}X{number:03d}", parts[number % len(parts)], windows, labels)
     return Release(path)
+
+
+def eeg2025_release(path, subjects=4, seed=0, prefix="sub-", windows=6, tasks=("rt", "externalizing")):
+    """Full-size windows, in which the first channel's mean is the target plus noise of SD 1, in 10 µV."""
+    random = np.random.default_rng(seed)
+    layout = Layout(100.0, [*(f"E{number}" for number in range(1, 129)), "Cz"], np.full((129, 3), 0.05))
+    with ReleaseWriter(path, dataset="hbn", simulated=True, seed=seed) as writer:
+        for name in tasks:
+            task = writer.window_task(f"eeg2025-{name}", layout, protocol={}, folds=[Fold((), (), ("test",))])
+            for number in range(subjects):
+                targets = (
+                    random.uniform(0.5, 2.4, windows) if name == "rt" else np.full(windows, random.normal())
+                )
+                signal = noise(random, windows, 129, 200)
+                signal[:, 0] += 1e-5 * (targets + random.normal(size=windows))[:, None]
+                signal[:, -1] = 0
+                task.add(f"{prefix}NDAR{seed}X{number:03d}", "test", signal, targets)
+    return Release(path)

@@ -25,6 +25,10 @@ def simulated_case(task, subjects, seed=0, classes=2):
             "response_time": (times + rng.normal(0, 0.4, rows)).round(2),
             "success": (0.3 * success + 0.7 * rng.random(rows)).round(1),
         }
+    if task.startswith("eeg2025"):
+        target = "response_time" if task == "eeg2025-rt" else "externalizing"
+        truth[target] = rng.uniform(0.5, 2.4, rows).round(2)
+        return truth, {target: (truth[target] + rng.normal(0, 0.4, rows)).round(2)}
     truth["label"] = rng.permutation(np.arange(rows) % classes)
     votes = rng.integers(1, 5, (rows, classes)) + np.eye(classes)[truth["label"]]
     return truth, {"probabilities": votes / votes.sum(axis=1, keepdims=True)}
@@ -43,6 +47,9 @@ def reference(truth, predictions):
     """The score and the raw metrics, or NaN where the truth leaves one undefined."""
     if "label" in truth:
         return _windows(truth["label"], predictions["probabilities"])
+    if len(predictions) == 1:
+        ((target, said),) = predictions.items()
+        return _normalised_error(truth[target], said)
     return _behaviour(truth, predictions) if "success" in truth else _factors(truth, predictions)
 
 
@@ -81,6 +88,13 @@ def _factors(truth, predictions):
         raw |= {f"{name}_ccc": ccc, f"{name}_rmse": rmse, f"{name}_spearman": rho}
         scores.append(0.5 * ccc + 0.3 * max(-1, 1 - rmse / np.std(true)) + 0.2 * rho)
     return np.mean(scores), raw
+
+
+def _normalised_error(true, said):
+    if len(set(true)) < 2:
+        return np.nan, {}
+    rmse = metrics.root_mean_squared_error(true, said)
+    return rmse / np.std(true), {"nrmse": rmse / np.std(true), "rmse": rmse}
 
 
 def _windows(labels, chances):

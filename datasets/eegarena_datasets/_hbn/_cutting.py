@@ -28,6 +28,8 @@ class Cut:
     trials: list[Trial]
     epochs: NDArray[np.float32]
     lost_trials: list[str]
+    answered: list[Trial]
+    """Whether or not they have an epoch."""
     filtered_at_source: bool
     unknown_events: int
 
@@ -47,6 +49,7 @@ def cut_run(root: Path, run: Run) -> Cut:
         trials,
         epochs.reshape(file.channels, len(trials), _EPOCH_SAMPLES).swapaxes(0, 1),
         lost,
+        answered=[trial for trial in side.trials() if not math.isnan(trial.response_time)],
         filtered_at_source=side.filtered or step == 1,
         unknown_events=side.events.unknown,
     )

@@ -1,4 +1,4 @@
-"""Write hbn-behaviour and hbn-factors, a subject at a time."""
+"""Write HBN's tasks, a subject at a time."""
 
 from collections import Counter
 from contextlib import closing
@@ -13,6 +13,7 @@ from eegarena_datasets._channels import HYDROCEL_129, positions
 from eegarena_datasets._dataset import Request
 from eegarena_datasets._errors import UnusableRecording
 from eegarena_datasets._hbn._cutting import EPOCH_S, Cut, cut_run
+from eegarena_datasets._hbn._eeg2025 import Tasks2025
 from eegarena_datasets._hbn._filtering import BAND_HZ, DESCRIPTION, SFREQ
 from eegarena_datasets._hbn._layout import (
     CONTRAST,
@@ -65,6 +66,7 @@ class _Tasks:
             for name, facts in own.items()
             if name in request.tasks
         }
+        self._of_2025 = Tasks2025(request.tasks, writer, layout, shared)
 
     def needed(self, subject: Subject) -> list[Run]:
         """Return the recordings that some task can use, so that no other is read."""
@@ -72,7 +74,7 @@ class _Tasks:
             return subject.runs
         if BEHAVIOUR in self._outputs and any(run.paradigm == CONTRAST for run in subject.runs):
             return [run for run in subject.runs if run.paradigm in (CONTRAST, SURROUND)]
-        return []
+        return [run for run in subject.runs if run.paradigm == CONTRAST and self._of_2025.outputs]
 
     def add(self, subject: Subject, results: list[tuple[Run, Cut | UnusableRecording]]) -> None:
         cuts = []
@@ -88,9 +90,10 @@ class _Tasks:
             self._add_behaviour(subject, cuts)
         if FACTORS in self._outputs:
             self._add_factors(subject, cuts)
+        self._of_2025.add(subject, [(run, cut) for run, cut in results if isinstance(cut, Cut)])
 
     def note_sources(self) -> None:
-        if filtered := self._seen["filtered"]:
+        if (filtered := self._seen["filtered"]) and self._outputs:
             self._writer.note(
                 f"The source was filtered already ({filtered} of {self._seen['read']} recordings). "
                 "If that filter was not causal, an epoch holds traces of what followed its target."

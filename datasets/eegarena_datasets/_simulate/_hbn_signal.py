@@ -143,7 +143,11 @@ def _activity(events: Events, seconds: float, rng: np.random.Generator) -> Activ
 
 
 def _plant_trials(activity: Activity, events: Events, effect: float, rng: np.random.Generator) -> None:
-    """In the 2 s before a target, raise alpha ahead of a slow response and theta ahead of a failure."""
+    """In the 2 s before a target, raise alpha ahead of a slow response and theta ahead of a failure.
+
+    Alpha is raised again in the window of eeg2025-rt, which follows the target.
+    """
+    later = rng.spawn(1)[0]
     for trial in events.trials():
         slowness = min(trial.response_time - _TYPICAL_RESPONSE, 1.5)
         for rhythm, planted in (
@@ -152,3 +156,6 @@ def _plant_trials(activity: Activity, events: Events, effect: float, rng: np.ran
         ):
             level = effect * planted + rng.normal(0, _TRIAL_SPREAD)
             activity.hold(rhythm, trial.target - 2, trial.target, level)
+        planted = 0 if math.isnan(slowness) else _PER_SECOND_OF_RESPONSE * slowness
+        level = effect * planted + later.normal(0, _TRIAL_SPREAD)
+        activity.hold("alpha", trial.target + 0.5, trial.target + 2.5, level)

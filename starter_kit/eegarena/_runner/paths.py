@@ -17,6 +17,9 @@ class Paths:
     def __getitem__(self, name: str) -> Path:
         return Path(self._stand_ins.get(name, name))
 
+    def has(self, name: str) -> bool:
+        return name in self._stand_ins if self._stand_ins else Path(name).exists()
+
     def under(self, name: str, pattern: str) -> list[Path]:
         if not self._stand_ins:
             return sorted(Path(name).glob(pattern))

@@ -23,7 +23,7 @@ def run(stage: str, paths: Paths) -> None:
     if stage == "fit":
         _fit(model_class, task, paths)
         return
-    trained = description["row"] == "window" and hasattr(model_class, "fit")
+    trained = description["row"] == "window" and paths.has("/state") and hasattr(model_class, "fit")
     model = models.restore(model_class, task, paths["/state"]) if trained else model_class(task)
     predictions.write(model, task, description["row"], _items(description["row"], paths), paths["/output"])
 
