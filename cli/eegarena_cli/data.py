@@ -9,10 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
-from eegarena_cli import data_simulate, extras, output
+from eegarena_cli import data_download, data_simulate, extras, output
 
 app = typer.Typer(
-    help="Inspect, prepare and simulate data sets.", no_args_is_help=True, rich_markup_mode=None
+    help="Download, inspect, prepare and simulate data sets.", no_args_is_help=True, rich_markup_mode=None
 )
 
 Root = Annotated[Path, typer.Argument(help="The data set's top folder, as it is distributed.")]
@@ -54,7 +54,10 @@ def prepare(
     root: Root,
     task: Annotated[
         list[str],
-        typer.Option(metavar="NAME", help="hbn-behaviour, hbn-factors or eegmat. Repeat for several."),
+        typer.Option(
+            metavar="NAME",
+            help="hbn-behaviour, hbn-factors, eeg2025-rt, eeg2025-externalizing or eegmat. Repeatable.",
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="RELEASE", help="A new or empty folder.")],
     protocol: Annotated[str, typer.Option(metavar="NAME", help="Only strict for now.")] = "strict",
@@ -121,6 +124,7 @@ def prepare(
 
 
 app.command()(data_simulate.simulate)
+app.command()(data_download.download)
 
 
 def _print_remarks(title: str, entries: Sequence[Mapping[str, Any]], notes: Sequence[str], rest: str) -> None:

@@ -45,13 +45,13 @@ def evaluate(
 ) -> None:
     """Run a submission on a release and score it, as the server would."""
     import eegarena
+    from eegarena import _evaluating, _pipeline
 
     asked: dict[str, Any] = {"memory_mb": memory, "timeout_s": timeout, "gpus": gpus}
     limits = eegarena.Limits(**{name: value for name, value in asked.items() if value is not None})
     if submission is None and not image:
         raise eegarena.ArenaError("Name a zip or a folder with submission.py, or give --image.")
-    if submission is not None and not submission.exists():
-        raise eegarena.ArenaError(f"{submission} does not exist. Name a zip, or a folder with submission.py.")
+    submission = submission and _evaluating.existing(submission)
     if sandbox == "none" and memory is not None:
         output.say("Without a sandbox, --memory is not enforced.")
     opened, installer = eegarena.Release(release), _installer(package_index, wheel_folder)
@@ -60,7 +60,9 @@ def evaluate(
             if gpus > place.gpus:
                 raise eegarena.ArenaError(f"--gpus is {gpus}, but nvidia-smi lists {place.gpus}. Lower it.")
             log = partial(output.say, end="")
-            result = eegarena.evaluate(submission, opened, place, limits=limits, installer=installer, log=log)
+            result = _pipeline.evaluate(
+                submission, opened, place, limits=limits, installer=installer, log=log
+            )
     except eegarena.RunFailure as failure:
         result = eegarena.Evaluation(error=failure, simulated=opened.simulated)
     if as_json:

@@ -14,7 +14,7 @@ def init(
     container: Annotated[bool, typer.Option("--container", help="Add a Dockerfile.")] = False,
     as_json: output.JsonFlag = False,
 ) -> None:
-    """Write a submission that scores as it stands."""
+    """Write a small project that scores as it stands, with a script that trains it."""
     from eegarena._starting import start_submission
 
     files = start_submission(folder, container=container)
@@ -22,7 +22,9 @@ def init(
         output.print_json({"path": str(folder), "files": files})
         return
     entry = shlex.quote(str(folder))
-    steps = [f"docker build -t my-entry {entry}"] if container else []
+    steps = [f"eegarena check {entry}", "eegarena data download --out data"]
+    steps += [f"python {shlex.quote(str(folder / 'train.py'))} data"] if "train.py" in files else []
+    steps += [f"docker build -t my-entry {entry}"] if container else []
     entry = "--image my-entry" if container else entry
-    steps += [f"eegarena evaluate {entry} --release RELEASE", f"eegarena submit {entry}"]
+    steps += [f"eegarena evaluate {entry} --release data", f"eegarena submit {entry}"]
     print(output.inert("\n  ".join([f"Wrote {', '.join(files)} in {folder}. Next:", *steps])))

@@ -8,6 +8,7 @@ import typer
 from eegarena_cli import (
     admin,
     baselines,
+    check,
     competition,
     data,
     demo,
@@ -38,6 +39,7 @@ for command in (
     worker.worker,
     doctor.doctor,
     init.init,
+    check.check,
     pack.pack,
     evaluate.evaluate,
     score.score,

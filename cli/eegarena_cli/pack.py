@@ -17,15 +17,21 @@ def pack(
     ] = None,
     as_json: output.JsonFlag = False,
 ) -> None:
-    """Zip a submission, without version control, caches or environments."""
+    """Zip a submission, without data, caches, version control or what .eegarenaignore lists."""
     from eegarena import _archives, _packing
+    from eegarena._sifting import left_out_lines
     from eegarena._text import size_text
 
+    left_out: dict[str, str] = {}
+    out = out or Path(f"{folder.resolve()}.zip")
     with output.progress("Packing bytes") as progress:
-        archive = _packing.pack(folder, out or Path(f"{folder.resolve()}.zip"), progress=progress)
+        archive = _packing.pack(folder, out, progress=progress, on_left_out=left_out.__setitem__)
     summary = _archives.inspect_archive(archive)
     if as_json:
-        output.print_json({"path": str(archive), **asdict(summary)})
+        entries = [{"path": name, "reason": reason} for name, reason in sorted(left_out.items())]
+        output.print_json({"path": str(archive), **asdict(summary), "left_out": entries})
     else:
+        for line in left_out_lines(left_out):
+            print(output.inert(line))
         files = f"{summary.files:,} file{'s' * (summary.files != 1)}"
         print(output.inert(f"Packed {files} into {archive} ({size_text(summary.packed_bytes)})."))

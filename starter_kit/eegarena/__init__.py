@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from eegarena._checking import Check, Problem, check
     from eegarena._client import Client
     from eegarena._connection import RequestError
     from eegarena._contracts import (
@@ -16,13 +17,18 @@ if TYPE_CHECKING:
         Traits,
         WindowBatch,
     )
+    from eegarena._downloading import download
     from eegarena._errors import ArenaError, FailureKind, RunFailure
-    from eegarena._pipeline import Evaluation, evaluate
+    from eegarena._evaluating import evaluate
+    from eegarena._mne import to_epochs, to_raw
+    from eegarena._pipeline import Evaluation
     from eegarena._release import Release, ReleaseTask
     from eegarena._sandbox import Limits
+    from eegarena._torch import WindowDataset
 
 # Loaded on first use: inside a sandbox only NumPy is sure to exist, and --help should not wait even for that.
 _MODULES = {
+    "_checking": ("Check", "Problem", "check"),
     "_client": ("Client",),
     "_connection": ("RequestError",),
     "_contracts": (
@@ -35,15 +41,20 @@ _MODULES = {
         "Traits",
         "WindowBatch",
     ),
+    "_downloading": ("download",),
     "_errors": ("ArenaError", "FailureKind", "RunFailure"),
-    "_pipeline": ("Evaluation", "evaluate"),
+    "_evaluating": ("evaluate",),
+    "_mne": ("to_epochs", "to_raw"),
+    "_pipeline": ("Evaluation",),
     "_release": ("Release", "ReleaseTask"),
     "_sandbox": ("Limits",),
+    "_torch": ("WindowDataset",),
 }
 
 __all__ = [
     "ArenaError",
     "BehaviourItem",
+    "Check",
     "Client",
     "Evaluation",
     "FactorsItem",
@@ -51,6 +62,7 @@ __all__ = [
     "LabelledWindows",
     "Limits",
     "Model",
+    "Problem",
     "Recording",
     "Release",
     "ReleaseTask",
@@ -59,7 +71,12 @@ __all__ = [
     "Task",
     "Traits",
     "WindowBatch",
+    "WindowDataset",
+    "check",
+    "download",
     "evaluate",
+    "to_epochs",
+    "to_raw",
 ]
 
 if not TYPE_CHECKING:

@@ -38,9 +38,9 @@ def _locked(folder: Path) -> Iterator[bool]:
     got = False
     with ExitStack() as stack:
         if sys.platform != "win32":
-            import fcntl
+            with suppress(ImportError, OSError):
+                import fcntl
 
-            with suppress(OSError):
                 descriptor = os.open(folder, os.O_RDONLY)
                 stack.callback(os.close, descriptor)
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

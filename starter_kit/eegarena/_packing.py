@@ -5,25 +5,25 @@ import secrets
 import stat
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 from eegarena._archives import DEFAULT_LIMITS, ArchiveLimits, inspect_archive
 from eegarena._errors import ArenaError
-from eegarena._submission_paths import Parts, find_root, is_litter, safe_parts
+from eegarena._sifting import LeftOutHandler, sift
+from eegarena._submission_paths import Parts, find_root, safe_parts
 from eegarena._text import quoted
 from eegarena._zip_format import bad_archive
 
-_LEFT_OUT = {
-    *(".git", ".hg", ".svn", ".idea", ".vscode", ".venv", ".tox", ".nox", ".env"),
-    *("__pycache__", ".ipynb_checkpoints", ".mypy_cache", ".pytest_cache", ".ruff_cache", ".hypothesis"),
-}
-_ENVIRONMENT_SIGNS = ("pyvenv.cfg", "conda-meta")
 _CHUNK = 1 << 20
 
 
 def packed_files(
-    folder: Path, limits: ArchiveLimits = DEFAULT_LIMITS, *, without: Path | None = None
+    folder: Path,
+    limits: ArchiveLimits = DEFAULT_LIMITS,
+    *,
+    without: Path | None = None,
+    on_left_out: LeftOutHandler | None = None,
 ) -> dict[str, Path]:
     """Map each name that `pack` would write, in order, to its file. submission.py is one of them."""
     if not folder.is_dir():
@@ -31,7 +31,7 @@ def packed_files(
     folder = folder.resolve()
     files: dict[Parts, Path] = {}
     size = 0
-    for path in _walk(folder, without.resolve() if without else None):
+    for path in sift(folder, without.resolve() if without else None, on_left_out):
         name = path.relative_to(folder).as_posix()
         parts = safe_parts(name)
         size += _file_size(path, name, folder)
@@ -48,11 +48,12 @@ def pack(
     limits: ArchiveLimits = DEFAULT_LIMITS,
     *,
     progress: Callable[[int, int], None] | None = None,
+    on_left_out: LeftOutHandler | None = None,
 ) -> Path:
     """Write a zip that `unpack` accepts. `out` is replaced only once the new one is whole."""
     if out.is_dir() or (out.is_file() and out.suffix.lower() != ".zip" and out.stat().st_size):
         raise ArenaError(f"{out} exists and is not a zip. Give the zip another name.")
-    files = packed_files(folder, limits, without=out)
+    files = packed_files(folder, limits, without=out, on_left_out=on_left_out)
     total, done = sum(path.stat().st_size for path in files.values()), 0
     out.parent.mkdir(parents=True, exist_ok=True)
     # The prefix makes it litter, so that one left by a killed process is never packed.
@@ -70,21 +71,6 @@ def pack(
     finally:
         partial.unlink(missing_ok=True)
     return out
-
-
-def _walk(folder: Path, without: Path | None) -> Iterator[Path]:
-    waiting = [folder]
-    while waiting:
-        for path in sorted(waiting.pop().iterdir()):
-            if path.name in _LEFT_OUT or is_litter(path.name) or path == without:
-                continue
-            is_folder = path.is_dir()
-            if is_folder and any((path / sign).exists() for sign in _ENVIRONMENT_SIGNS):
-                continue
-            if is_folder and not path.is_symlink():
-                waiting.append(path)
-            else:
-                yield path
 
 
 def _file_size(path: Path, name: str, folder: Path) -> int:

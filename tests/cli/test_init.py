@@ -1,15 +1,24 @@
+import subprocess
+import sys
+
 import pytest
 
+from eegarena import evaluate
 from support.commands import eegarena, eegarena_json
-from support.releases import hbn_release, window_release
+from support.releases import eeg2025_release, hbn_release, window_release
 
 
-@pytest.mark.parametrize("make", [hbn_release, window_release])
-def test_a_new_submission_scores_as_it_stands(tmp_path, make):
-    eegarena("init", tmp_path / "entry")
-    release = make(tmp_path / "release")
-    result = eegarena_json("evaluate", tmp_path / "entry", "--release", release.path)
-    assert (result["status"], set(result["tasks"])) == ("scored", set(release.tasks))
+@pytest.mark.parametrize("make", [hbn_release, window_release, eeg2025_release])
+def test_a_new_project_scores_as_it_stands_and_learns_from_training(tmp_path, make):
+    eegarena("init", entry := tmp_path / "entry")
+    release = make(entry / "data")
+    before = evaluate(entry, release.path)
+    assert (before.status, set(before.tasks)) == ("scored", set(release.tasks))
+    subprocess.run([sys.executable, entry / "train.py", release.path], check=True)
+    after = evaluate(entry, release, sandbox="none")
+    for name, task in release.tasks.items():
+        assert task.spec.classes or after.tasks[name].score != before.tasks[name].score
+        assert all(column.std() > 0 for column in after.predictions[name].values())
 
 
 def test_no_file_is_replaced(tmp_path):

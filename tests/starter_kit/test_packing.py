@@ -85,3 +85,38 @@ def test_the_command_fails_without_an_entry_point(tmp_path):
     done = eegarena("pack", folder_with(tmp_path / "entry", ["model.py"]), check=False)
     assert done.returncode == 1
     assert "missing_entry_point" in done.stderr
+
+
+def test_data_is_left_out_and_named_but_weights_never_are(tmp_path):
+    data = [
+        *("r5/release.json", "r5/inputs/task/a.npy", "r5/truth/task.npz", ".r6.download-0123456789ab/a.npy"),
+        *("bids/dataset_description.json", "bids/sub-1/eeg/events.tsv", "night.EDF", "x_raw.fif"),
+    ]
+    kept = ["bids/derivatives/best.pt", "filters-ica.fif", "inputs/mean.npy", "r5/model.pkl", "submission.py"]
+    report = eegarena_json("pack", folder_with(tmp_path / "entry", data + kept))
+    with zipfile.ZipFile(report["path"]) as archive:
+        assert archive.namelist() == kept
+    assert {each["path"]: each["reason"] for each in report["left_out"]} == {
+        ".r6.download-0123456789ab/": "unfinished release",
+        "bids/": "BIDS data",
+        "night.EDF": "recording",
+        "r5/": "release",
+        "x_raw.fif": "recording",
+    }
+
+
+def test_a_link_to_data_elsewhere_is_left_out_and_not_refused(tmp_path):
+    bids = folder_with(tmp_path / "bids", ["participants.tsv", "sub-1/private.npy"])
+    (folder_with(tmp_path / "entry", NAMES) / "data").symlink_to(bids)
+    assert list(packed_files(tmp_path / "entry")) == NAMES
+
+
+@pytest.mark.parametrize(
+    ("encoding", "newline", "slash"),
+    [("utf-8", "\n", "/"), ("utf-8-sig", "\r\n", "\\"), ("utf-16", "\r\n", "/")],
+)
+def test_the_ignore_file_leaves_out_and_brings_back(tmp_path, encoding, newline, slash):
+    folder_with(tmp_path, [*NAMES, "runs/1/last.pt", "weights/old é.bin", "template.edf", "other.edf"])
+    lines = ["# notes", "runs/", "weights/old é*", "!template.edf"]
+    (tmp_path / ".eegarenaignore").write_bytes(newline.join(lines).replace("/", slash).encode(encoding))
+    assert list(packed_files(tmp_path)) == sorted([*NAMES, "template.edf"])

@@ -9,7 +9,7 @@ from sklearn.metrics import balanced_accuracy_score, mean_absolute_error
 
 import eegarena
 from eegarena._outputs import read_predictions
-from eegarena._pipeline import score_predictions
+from eegarena._pipeline import evaluate, score_predictions
 from eegarena._release import Fold
 from eegarena._trial_release import write_trial_release
 from eegarena_scoring import TaskWeights, task_spec
@@ -87,7 +87,7 @@ def test_each_prediction_is_scored_against_its_own_row(sandbox, hbn, tmp_path):
     entry = entry_folder(tmp_path, READS_ITS_INPUT)
     (entry / "helper.py").write_text("SCALE = 1e4")
     (entry / "offset.txt").write_text("1.5")
-    result = eegarena.evaluate(entry, hbn, sandbox)
+    result = evaluate(entry, hbn, sandbox)
 
     task = hbn.tasks["hbn-behaviour"]
     predicted = np.concatenate([1.5 + 1e4 * item.trials[:, 0, 0] for item in task.items()])
@@ -106,23 +106,21 @@ def test_each_prediction_is_scored_against_its_own_row(sandbox, hbn, tmp_path):
 
 @pytest.mark.parametrize("source", [LEARNS, LEARNS + SAVES_ITSELF], ids=["pickled", "save and load"])
 def test_a_fitted_model_crosses_to_the_predict_sandbox(sandbox, windows, tmp_path, source):
-    result = eegarena.evaluate(entry_zip(tmp_path / "entry.zip", source), windows, sandbox)
+    result = evaluate(entry_zip(tmp_path / "entry.zip", source), windows, sandbox)
     assert (result.error, result.overall) == (None, 1)
 
 
 def test_the_folds_predictions_line_up_with_the_truth(sandbox, tmp_path):
     folds = [Fold(("a", "b"), ("c",), ("d", "e")), Fold(("d", "e"), ("b",), ("a",))]
     release = window_release(tmp_path / "release", subjects=10, folds=folds)
-    result = eegarena.evaluate(entry_zip(tmp_path / "entry.zip", LEARNS), release, sandbox)
+    result = evaluate(entry_zip(tmp_path / "entry.zip", LEARNS), release, sandbox)
     predicted = result.predictions["eegmat"]["probabilities"].argmax(axis=1)
     assert len(predicted) == 60
     assert balanced_accuracy_score(release.tasks["eegmat"].truth()["label"], predicted) == 1
 
 
 def test_weights_choose_the_tasks(bubblewrap, hbn, tmp_path):
-    result = eegarena.evaluate(
-        entry_folder(tmp_path), hbn, bubblewrap, weights={"hbn-factors": TaskWeights(2)}
-    )
+    result = evaluate(entry_folder(tmp_path), hbn, bubblewrap, weights={"hbn-factors": TaskWeights(2)})
     assert list(result.tasks) == ["hbn-factors"]
     assert result.overall == result.tasks["hbn-factors"].score
 
@@ -156,51 +154,44 @@ def returning(answer):
     ],
 )
 def test_a_failure_explains_itself(bubblewrap, hbn, tmp_path, source, kind, words):
-    result = eegarena.evaluate(entry_folder(tmp_path, source), hbn, bubblewrap)
+    result = evaluate(entry_folder(tmp_path, source), hbn, bubblewrap)
     assert (result.status, result.overall, result.error.kind) == ("failed", None, kind)
     assert words in result.error.message
 
 
 def test_a_traceback_starts_at_the_contestants_code(sandbox, hbn, tmp_path):
     log = []
-    eegarena.evaluate(entry_folder(tmp_path, returning("1 / 0")), hbn, sandbox, log=log.append)
+    evaluate(entry_folder(tmp_path, returning("1 / 0")), hbn, sandbox, log=log.append)
     assert 'submission.py", line 4, in predict' in "".join(log)
     assert "_runner" not in "".join(log)
 
 
 def test_a_model_that_cannot_be_pickled_is_told_of_save_and_load(bubblewrap, windows, tmp_path):
     source = LEARNS.replace("self.task = task", "self.task = lambda: task")
-    assert (
-        "save(self, folder)"
-        in eegarena.evaluate(entry_folder(tmp_path, source), windows, bubblewrap).error.message
-    )
+    assert "save(self, folder)" in evaluate(entry_folder(tmp_path, source), windows, bubblewrap).error.message
 
 
 def test_a_thread_left_running_does_not_hold_the_run(sandbox, hbn, tmp_path):
     entry = entry_folder(tmp_path, doing("import threading; threading.Timer(600, print).start()"))
-    assert eegarena.evaluate(entry, hbn, sandbox, limits=eegarena.Limits(timeout_s=60)).status == "scored"
+    assert evaluate(entry, hbn, sandbox, limits=eegarena.Limits(timeout_s=60)).status == "scored"
 
 
 def test_a_damaged_release_is_the_platforms_fault(bubblewrap, hbn, tmp_path):
     copy = eegarena.Release(shutil.copytree(hbn.path, tmp_path / "copy"))
     (copy.path / "inputs/hbn-factors/items/000001/recording-0.npy").write_bytes(b"")
-    assert (
-        eegarena.evaluate(entry_folder(tmp_path / "entry"), copy, bubblewrap).error.kind == "platform_fault"
-    )
+    assert evaluate(entry_folder(tmp_path / "entry"), copy, bubblewrap).error.kind == "platform_fault"
 
 
 def test_a_release_inside_the_runtime_is_refused(hbn, tmp_path):
     sandbox = open_sandbox("bubblewrap")
     sandbox.visible = [*sandbox.visible, hbn.path.parent]
-    assert (
-        "Every submission can read" in eegarena.evaluate(entry_folder(tmp_path), hbn, sandbox).error.message
-    )
+    assert "Every submission can read" in evaluate(entry_folder(tmp_path), hbn, sandbox).error.message
 
 
 @pytest.mark.parametrize("name", ["hbn", "windows"])
 def test_a_trial_release_runs_without_being_scored(bubblewrap, request, tmp_path, name):
     trial = write_trial_release(request.getfixturevalue(name), tmp_path / "trial", subjects=1)
-    result = eegarena.evaluate(entry_folder(tmp_path / "entry"), trial, bubblewrap, scored=False)
+    result = evaluate(entry_folder(tmp_path / "entry"), trial, bubblewrap, scored=False)
     assert (result.error, result.overall, list(result.predictions)) == (None, None, list(trial.tasks))
 
 

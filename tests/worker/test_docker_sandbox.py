@@ -13,6 +13,7 @@ import pytest
 
 import eegarena
 from eegarena import ArenaError, RunFailure
+from eegarena._pipeline import evaluate
 from eegarena_worker.sandboxes import Server, host_python, open_sandbox
 from eegarena_worker.sandboxes.docker_sandbox import ROLE_LABEL
 from support.engines import BASE, RUNTIME, default_engine
@@ -25,12 +26,13 @@ ASLEEP = "print('asleep')\n__import__('time').sleep(600)"
 WORKER = """
 import sys, eegarena
 from eegarena_worker.sandboxes import docker_sandbox
+from eegarena._pipeline import evaluate
 docker_sandbox.GRACE_SECONDS = 1
 entry, release, workspace, image, runtime, seconds = sys.argv[1:]
 sandbox = docker_sandbox.Docker(image=image, runtime=runtime)
 limits, log = eegarena.Limits(timeout_s=float(seconds)), lambda text: print(text, flush=True)
 release = eegarena.Release(release)
-result = eegarena.evaluate(entry, release, sandbox, limits=limits, log=log, workspace=workspace)
+result = evaluate(entry, release, sandbox, limits=limits, log=log, workspace=workspace)
 print(result.error or result.status)
 """
 
@@ -264,7 +266,7 @@ def test_gvisor_runs_a_submission_within_its_limits(sandbox, release, tmp_path, 
         entry_folder(tmp_path, doing(statements)),
         open_sandbox("docker", image=RUNTIME, runtime="runsc"),
     )
-    error = eegarena.evaluate(
+    error = evaluate(
         entry, release, gvisor, limits=eegarena.Limits(memory_mb=300, scratch_mb=8, processes=20)
     ).error
     assert (error and error.kind) == kind, error

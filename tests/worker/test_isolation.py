@@ -10,6 +10,7 @@ import textwrap
 import pytest
 
 import eegarena
+from eegarena._pipeline import evaluate
 from eegarena._release import Fold
 from support.entries import doing, entry_folder
 from support.releases import hbn_release, window_release
@@ -54,7 +55,7 @@ def look(sandbox, release, tmp_path):
     def reports(statements, on=release, **options):
         log = []
         entry = entry_folder(tmp_path / "entry", doing(LOOKING + textwrap.dedent(statements)))
-        result = eegarena.evaluate(entry, on, sandbox, log=log.append, **options)
+        result = evaluate(entry, on, sandbox, log=log.append, **options)
         assert result.error is None, "".join(log)
         return [json.loads(line[7:]) for line in "".join(log).splitlines() if line.startswith("REPORT ")]
 
@@ -211,7 +212,7 @@ def test_a_submission_finds_nothing_of_a_team_that_runs_beside_it(look, sandbox,
             seen.extend(look(search, workspace=tmp_path))
 
     options = {"log": look_meanwhile, "cancelled": lambda: bool(seen), "workspace": tmp_path}
-    assert eegarena.evaluate(rival, release, sandbox, **options).error.kind == "cancelled"
+    assert evaluate(rival, release, sandbox, **options).error.kind == "cancelled"
     assert seen == [[], []]
 
 
@@ -220,7 +221,7 @@ def test_two_bubblewrap_runs_never_share_a_user(release, tmp_path, monkeypatch):
     entry, users = entry_folder(tmp_path, doing("import os; os.write(1, b'%d' % os.getuid())")), []
 
     def run(log):
-        eegarena.evaluate(entry, release, sandbox, log=log, cancelled=lambda: len(users) > 1)
+        evaluate(entry, release, sandbox, log=log, cancelled=lambda: len(users) > 1)
 
     def note(text):
         if text.isdigit():

@@ -6,6 +6,7 @@ import psutil
 import pytest
 
 import eegarena
+from eegarena import _pipeline
 from support.entries import doing, entry_folder
 from support.releases import hbn_release
 from support.sandboxes import SANDBOXES, confining, left_on_engine
@@ -112,7 +113,7 @@ def run(sandbox, release, tmp_path):
         workspace = tmp_path / "workspace"
         workspace.mkdir()
         limits = eegarena.Limits(**TIGHT | limits)
-        result = eegarena.evaluate(
+        result = _pipeline.evaluate(
             entry, release, sandbox, limits=limits, log=log, cancelled=cancelled, workspace=workspace
         )
         assert not [p for p in psutil.process_iter(["cmdline"]) if mark in (p.info["cmdline"] or ())]

@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from eegarena import evaluate
 from eegarena._errors import RunFailure
+from eegarena._pipeline import evaluate
 from eegarena._requirements import read_requirements
 from eegarena_worker.running import Worker
 from eegarena_worker.sandboxes import open_sandbox

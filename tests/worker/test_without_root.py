@@ -29,10 +29,11 @@ NEEDED = (
 )
 WORKER = """
 import json, os, sys, eegarena
+from eegarena._pipeline import evaluate
 from eegarena_worker.sandboxes import open_sandbox
 sandbox, release = open_sandbox(sys.argv[1], image=sys.argv[2]), eegarena.Release("release")
 for entry in sys.argv[3:]:
-    error = eegarena.evaluate(entry, release, sandbox, limits=eegarena.Limits(memory_mb=200)).error
+    error = evaluate(entry, release, sandbox, limits=eegarena.Limits(memory_mb=200)).error
     print(json.dumps(error and error.kind))
 """
 ENTRIES = {
