@@ -5,6 +5,8 @@ from pathlib import Path
 from eegarena._inputs import PART_FILES
 from eegarena._release import Fold, ReleaseTask
 
+_COPY = "/tmp/app"
+
 
 def subject_mounts(task: ReleaseTask) -> dict[str, Path]:
     return {**_description(task), "/input/items": task._inputs / "items"}
@@ -25,6 +27,20 @@ def test_mounts(task: ReleaseTask, fold: Fold) -> dict[str, Path]:
         f"/input/test/{place:03d}/{windows}": task._part(part) / windows
         for place, part in enumerate(fold.test)
     }
+
+
+def app_mounts(code: Path, folder: Path) -> dict[str, Path]:
+    """Fill `folder` with links to the copy of the submission that the runner makes in its scratch space."""
+    links = {f"input/{entry.name}": f"{_COPY}/{entry.name}" for entry in code.iterdir()}
+    for part in (folder, folder / "input"):
+        part.mkdir()
+        part.chmod(0o755)
+    try:
+        for name, target in (links | {"input/res": _COPY, "output": _COPY}).items():
+            (folder / name).symlink_to(target)
+    except OSError:  # Windows lets few users make links. The runner then does without.
+        return {}
+    return {"/app": folder}
 
 
 def _description(task: ReleaseTask) -> dict[str, Path]:

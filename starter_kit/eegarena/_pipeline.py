@@ -1,9 +1,10 @@
 """The evaluation that the worker and `eegarena evaluate` share."""
 
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,12 @@ from eegarena._archives import ArchiveLimits, unpack
 from eegarena._errors import ArenaError, FailureKind, RunFailure
 from eegarena._hashing import hash_file, hash_value
 from eegarena._logs import BoundedLog
-from eegarena._mounts import fit_mounts, subject_mounts, test_mounts
+from eegarena._mounts import app_mounts, fit_mounts, subject_mounts, test_mounts
 from eegarena._outputs import read_failure, read_predictions
 from eegarena._packing import pack
 from eegarena._release import Columns, Fold, Release, ReleaseError, ReleaseTask
 from eegarena._requirements import FILE, Installer, find_file, read_requirements
+from eegarena._reruns import Reruns
 from eegarena._sandbox import Job, Limits, Sandbox
 from eegarena_scoring import TaskScore, TaskWeights, overall
 
@@ -73,6 +75,11 @@ def evaluate(
     requirements.txt is passed over. A run that fails is returned as such, not raised.
     """
     weights, archive_limits = _weights(release, weights), archive_limits or ArchiveLimits()
+    if scored and len({release.tasks[name].spec.higher_is_better for name in weights}) > 1:
+        raise ArenaError(
+            f"Of {', '.join(weights)}, some score higher for better and some lower, so they have no overall "
+            "score. Choose tasks of one kind."
+        )
     hashes = {
         "release": release.hash,
         "runtime": sandbox.runtime,
@@ -188,29 +195,56 @@ class _Run:
         tests = test_mounts(task, fold)
         rows = sum(len(np.load(path, mmap_mode="r")) for path in tests.values() if path.suffix == ".npy")
         if not fold.train:
-            with self._stage("predict", title, tests) as output:
-                return read_predictions(output, task.spec, rows)
+            return self._trained_at_home(task, tests, rows)
         with (
             self._stage("fit", title, fit_mounts(task, fold)) as state,
             self._stage("predict", title, {**tests, "/state": state}) as output,
         ):
             return read_predictions(output, task.spec, rows)
 
+    def _trained_at_home(self, task: ReleaseTask, mounts: dict[str, Path], rows: int) -> Columns:
+        """A task of 2025. All of its starts share one time limit."""
+        if code := self.own.get("/submission"):
+            mounts = mounts | app_mounts(code, self.folder / f"app-{task.name}")
+        run, reruns, deadline = self, Reruns(), time.monotonic() + self.limits.timeout_s
+        while True:
+            try:
+                with run._stage("predict", task.name, mounts, reruns) as output:
+                    return read_predictions(output, task.spec, rows)
+            except RunFailure as failure:
+                left = deadline - time.monotonic()
+                if failure.kind is FailureKind.OUT_OF_TIME:
+                    limit = f"The task was stopped at its limit of {self.limits.timeout_s:g} s."
+                    raise RunFailure(FailureKind.OUT_OF_TIME, limit) from None
+                if left <= 0 or not reruns.shrink(failure):
+                    raise
+                self.log(f"{failure.message} Starting again, with batches of at most {reruns.largest}.\n")
+                run = replace(self, limits=replace(self.limits, timeout_s=left))
+
     @contextmanager
-    def _stage(self, stage: str, title: str, mounts: Mapping[str, Path]) -> Iterator[Path]:
+    def _stage(
+        self, stage: str, title: str, mounts: Mapping[str, Path], reruns: Reruns | None = None
+    ) -> Iterator[Path]:
         """Run one fresh sandbox, and yield the folder of what it wrote."""
         self.log(f"== {title}: {stage} ==\n")
         with tempfile.TemporaryDirectory(dir=self.folder) as temporary:
             output = Path(temporary)
             output.chmod(0o755)
             log = BoundedLog(self.log, self.limits.log_kb << 10)
+
+            def feed(data: bytes) -> None:
+                log.feed(data)
+                if reruns:
+                    reruns.feed(data)
+
             job = Job(
                 stage=stage,
                 mounts={**mounts, **self.own},
                 output=output,
                 limits=self.limits,
-                log=log.feed,
+                log=feed,
                 cancelled=self.cancelled,
+                largest_batch=reruns.largest if reruns else None,
             )
             try:
                 exit_code = self.sandbox.run(job)

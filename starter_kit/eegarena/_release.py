@@ -96,7 +96,7 @@ class ReleaseTask:
                 yield from read_batches(self._part(part) / "windows.npy")
 
     def windows(self) -> Signal:
-        """A window task's test windows, (rows, channels, times), in the truth's order. One part stays mapped."""
+        """The test windows, (rows, channels, times), in the truth's order. One part stays mapped."""
         parts = [map_signal(self._part(part) / "windows.npy") for fold in self.folds for part in fold.test]
         if not parts:
             raise ReleaseError(f"{self.name} is not a window task: read it with labelled().")

@@ -43,6 +43,8 @@ class Job:
     limits: Limits
     log: Callable[[bytes], None]
     cancelled: Callable[[], bool]
+    largest_batch: int | None = None
+    """The most windows that a 2025 entry may be given at once."""
 
 
 class Sandbox(Protocol):

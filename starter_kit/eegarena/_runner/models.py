@@ -7,6 +7,7 @@ import inspect
 import pickle
 import sys
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from eegarena._contracts import Task
@@ -15,21 +16,24 @@ from eegarena._errors import FailureKind, RunFailure
 _PICKLE = "model.pickle"
 
 
-def import_model(folder: Path) -> type:
+def import_submission(folder: Path) -> ModuleType:
     sys.path.insert(0, str(folder))
     sys.argv = [str(folder / "submission.py")]
-    module = importlib.import_module("submission")
+    return importlib.import_module("submission")
+
+
+def find_model(module: ModuleType) -> type:
     model = getattr(module, "Model", None)
     if not inspect.isclass(model):
         classes = [name for name, value in vars(module).items() if inspect.isclass(value)]
         found = f"It has {', '.join(classes[:10])}." if classes else "It has no class."
-        raise _missing(f"submission.py must define a class named Model. {found}")
+        raise missing(f"submission.py must define a class named Model. {found}")
     if not callable(getattr(model, "predict", None)):
-        raise _missing("The class Model needs a method predict(self, item).")
+        raise missing("The class Model needs a method predict(self, item).")
     try:
         inspect.signature(model).bind("task")
     except TypeError:
-        raise _missing("The class Model needs the constructor __init__(self, task).") from None
+        raise missing("The class Model needs the constructor __init__(self, task).") from None
     return model
 
 
@@ -62,5 +66,5 @@ def _saves_itself(model_class: type) -> bool:
     return hasattr(model_class, "save") and hasattr(model_class, "load")
 
 
-def _missing(message: str) -> RunFailure:
+def missing(message: str) -> RunFailure:
     return RunFailure(FailureKind.MISSING_ENTRY_POINT, message)

@@ -39,7 +39,7 @@ def _checked(answer: object, name: str, task: Task, row: str, rows: int) -> NDAr
         raise _bad(f"{wanted}; predict returned {type(answer).__name__}.")
     if name not in answer:
         raise _bad(f"{wanted}; predict returned {', '.join(map(str, answer)) or 'an empty one'}.")
-    values = _numbers(answer[name])
+    values = numbers(answer[name])
     if values is None:
         raise _bad(f"{task.name} wants real numbers for {name}; predict returned {answer[name]!r:.100}.")
     shape = (rows, *task.outputs[name])
@@ -56,7 +56,7 @@ def _checked(answer: object, name: str, task: Task, row: str, rows: int) -> NDAr
     return values
 
 
-def _numbers(value: Any) -> NDArray[np.float64] | None:
+def numbers(value: Any) -> NDArray[np.float64] | None:
     if hasattr(value, "detach"):  # A torch tensor, perhaps on a GPU or with a gradient.
         value = value.detach().cpu().double().numpy()
     try:

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from eegarena._contracts import Item, Task
-from eegarena._inputs import make_task, read_batches, read_items, read_json, read_labelled
-from eegarena._runner import models, predictions
+from eegarena._inputs import make_task, map_signal, read_batches, read_items, read_json, read_labelled
+from eegarena._runner import app_folders, contract2025, models, predictions
 from eegarena._runner.paths import Paths
 
 
@@ -18,8 +18,17 @@ def run(stage: str, paths: Paths) -> None:
     task = make_task(
         description, folder=paths["/submission"], device=os.environ.get("EEGARENA_DEVICE", "cpu")
     )
-    _enter_working_folder(task.folder)
-    model_class = models.import_model(task.folder)
+    code = task.folder
+    if task.name in contract2025.METHODS:
+        code = app_folders.enter(code, mounted=paths.has("/app/input"))
+    else:
+        _enter_working_folder(code)
+    module = models.import_submission(code)
+    if contract2025.recognises(module, task):
+        (windows,) = paths.under("/input/test", "*/windows.npy")
+        contract2025.write(module, task, map_signal(windows), paths["/output"])
+        return
+    model_class = models.find_model(module)
     if stage == "fit":
         _fit(model_class, task, paths)
         return

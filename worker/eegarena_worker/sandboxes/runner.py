@@ -35,6 +35,7 @@ def variables(job: Job, *, cpus: int) -> dict[str, str]:
         "PYTHONUTF8": "1",
         "PYTHONDONTWRITEBYTECODE": "1",
         **dict.fromkeys(threads, str(cpus)),
+        **({"EEGARENA_LARGEST_BATCH": str(job.largest_batch)} if job.largest_batch else {}),
     }
 
 

@@ -1,0 +1,140 @@
+"""Feed a model several windows at once, where that is faster and gives what one at a time would.
+
+The first windows go one at a time, as in a plain loop. Probing comes after, and may disturb a model that
+keeps state. So any doubt ends the run, and the pipeline starts it afresh at size one (see `_reruns.py`).
+"""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegarena._errors import FailureKind, RunFailure
+from eegarena._runner.failures import is_out_of_memory
+
+SIZES = (4, 16, 64)
+TOLERANCE = 1e-5
+"""As a share of the largest prediction made one at a time."""
+NOTICE = "eegarena: batches of "
+
+_SAMPLE = 16
+_WORTH, _HOPELESS = 0.9, 1.2
+_PROGRESS_SECONDS = 10
+
+Floats = NDArray[np.float64]
+
+
+def predict(
+    forward: Callable[[NDArray[np.float32]], Floats],
+    windows: NDArray[np.float32],
+    *,
+    largest: int = SIZES[-1],
+    state: Callable[[], Any] = lambda: None,
+) -> Floats:
+    """One number a window. `state` returns something that changes when the model remembers or draws."""
+    run = _Run(forward, windows)
+    # On fewer windows, probing would cost more than it could save.
+    sizes = [size for size in SIZES if size <= largest and len(windows) >= 6 * max(size, _SAMPLE)]
+    if sizes:
+        run.advance(1, 2)  # Caches that a first call fills are not memory.
+        before = state()
+        pace = run.advance(1, max(sizes[-1], _SAMPLE) - 2)
+        if state() == before:
+            _in_batches(run, sizes, pace)
+        else:
+            print("eegarena: the model keeps state or draws random numbers, so it gets one window at a time")
+    run.advance(1, len(windows) - run.done)
+    return run.values
+
+
+class _Run:
+    def __init__(
+        self, forward: Callable[[NDArray[np.float32]], Floats], windows: NDArray[np.float32]
+    ) -> None:
+        self._forward, self._windows = forward, windows
+        self._reported = time.monotonic()
+        self.values = np.empty(len(windows))
+        self.done = 0
+
+    def advance(self, size: int, calls: int) -> float:
+        """Predict the next windows, and return the least time that one of them took."""
+        pace = float("inf")
+        for _ in range(calls):
+            started = time.perf_counter()
+            self.values[self.done : self.done + size] = self._call(self.done, size)
+            pace = min(pace, (time.perf_counter() - started) / size)
+            self.done += size
+            if time.monotonic() - self._reported > _PROGRESS_SECONDS:
+                self._reported = time.monotonic()
+                print(f"{self.done:,} of {len(self.values):,} windows predicted so far", flush=True)
+        return pace
+
+    def repeats(self, size: int, starts: range, tolerance: float) -> bool:
+        """Tell whether windows that have a prediction get the same again, at this size."""
+        return all(
+            np.abs(self._call(start, size) - self.values[start : start + size]).max() <= tolerance
+            for start in starts
+        )
+
+    def _call(self, start: int, size: int) -> Floats:
+        # A copy, since a model may change its input in place.
+        return self._forward(np.array(self._windows[start : start + size]))
+
+
+def _in_batches(run: _Run, sizes: list[int], pace: float) -> None:
+    """Predict all but a remainder, and check along the way that nothing differs from the plain loop."""
+    tolerance = TOLERANCE * float(np.abs(run.values[: run.done]).max())
+
+    def audit(starts: range) -> None:
+        if not run.repeats(1, starts, tolerance):
+            raise RunFailure(FailureKind.CRASHED, "The model gave two answers for one window.")
+
+    singly = run.done
+    faster = _faster_sizes(run, sizes, pace, tolerance)
+    if not faster:
+        run.done = singly  # What was timed in batches is not kept either.
+    audit(range(4))
+    for size in reversed(faster):
+        _announce(size, "are used")
+        try:
+            run.advance(size, (len(run.values) - run.done) // size)
+            break
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
+    else:
+        _announce(1, "are used")
+    run.advance(1, len(run.values) - run.done)
+    # An odd step meets every place in a batch.
+    audit(range(0, run.done, run.done // _SAMPLE | 1))
+
+
+def _faster_sizes(run: _Run, sizes: list[int], pace: float, tolerance: float) -> list[int]:
+    """The sizes that give the same predictions, each clearly faster than those before it."""
+    faster = []
+    for size in sizes:
+        _announce(size, "are tried")
+        sample = max(size, _SAMPLE)
+        try:
+            if not run.repeats(size, range(0, sample, size), tolerance):
+                return []
+            found = run.advance(size, 2 * sample // size)
+        except Exception as error:
+            # Anything but a lack of memory means that the model wants one shape.
+            return faster if is_out_of_memory(error) else []
+        if found > _HOPELESS * pace:
+            break
+        if found < _WORTH * pace:
+            faster.append(size)
+            pace = found
+    return faster
+
+
+def _announce(size: int, verb: str) -> None:
+    # Past sys.stdout, which a submission may have replaced: the pipeline reads this.
+    os.write(1, f"{NOTICE}{size} {verb}\n".encode())
