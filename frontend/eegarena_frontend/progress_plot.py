@@ -55,6 +55,8 @@ def lay_out(progress: ProgressView, until: datetime, zone: str) -> Plot | None:
 
 def _levels(low: float, high: float) -> tuple[list[float], int]:
     """Round figures that enclose the scores, and the decimals that they need."""
+    if low == high:
+        low, high = low - 0.01, high + 0.01
     rough = max(high - low, abs(high) / 1000, 0.004) / 4
     power = 10.0 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)

@@ -1,13 +1,14 @@
 """The templates, and how they spell figures, sizes and times."""
 
 import hashlib
+import re
 from datetime import datetime
 from functools import cache
 from pathlib import Path
 from urllib.parse import quote, urlencode
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from eegarena_core.competitions import CompetitionView
 from eegarena_core.written_times import read_zone
@@ -51,6 +52,15 @@ def when(time: datetime, zone: str = "UTC") -> Markup:
     return Markup('<time datetime="{}">{}</time>').format(time.isoformat(timespec="seconds"), text)
 
 
+def with_code(message: object) -> Markup:
+    """A message that the command line shares, with what it puts in backticks set as code."""
+    parts = re.split(r"`([^`]+)`", str(message))
+    return Markup().join(
+        Markup("<code>{}</code>").format(part) if index % 2 else escape(part)
+        for index, part in enumerate(parts)
+    )
+
+
 def path(competition: CompetitionView | str, page: str = "", /, **query: object) -> str:
     """The address of a competition's page."""
     slug = competition if isinstance(competition, str) else competition.slug
@@ -72,5 +82,7 @@ TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-TEMPLATES.filters.update({each.__name__: each for each in (figure, count, size, duration, when, path)})
+TEMPLATES.filters.update(
+    {each.__name__: each for each in (figure, count, size, duration, when, with_code, path)}
+)
 TEMPLATES.globals.update(static=static, grouped=grouped)

@@ -52,6 +52,8 @@ def _page(visit: Visit, slug: str, code: str, problem: RefusedError | None = Non
         team = teams.mine(db, visit.user, slug)
         found = competitions.find(db, slug)
         standing = participation.get(db, visit.arena.settings, visit.user, found)
+        # The page, since it also tells of the code release.
+        rules = pages.get(db, slug, "rules").html
         former = teams.tied_to(db, visit.user, found.id)
         former_team = former.name if former else None
     return visit.page(
@@ -61,7 +63,7 @@ def _page(visit: Visit, slug: str, code: str, problem: RefusedError | None = Non
         competition=competition,
         team=team,
         standing=standing,
-        rules=Markup(pages.render(standing.rules)),
+        rules=Markup(rules),
         former_team=former_team,
         code=code,
         longest_name=teams.LONGEST_NAME,
