@@ -25,7 +25,7 @@ def demo(
     """Simulate a competition, submit the baselines to it, and keep serving."""
     extras.require("data", "server", "baselines")
     from eegarena import Client
-    from eegarena_cli.demo_competition import Demo
+    from eegarena_cli.demo_competition import ORGANISER, Demo
     from eegarena_cli.serving import serving
 
     stop_on_signals()
@@ -45,6 +45,10 @@ def demo(
         if stop:
             return
         output.say(f"\nEEG Arena is at {url}. Sign up there, and upload {competition.entry('band-power')}.")
+        if password := competition.make_organiser():
+            output.say(f"To manage it, log in as {ORGANISER} with the password {password} (shown only now).")
+        else:
+            output.say(f"Lost the organiser's password? Run: eegarena admin link {ORGANISER} --dir {folder}")
         output.say("Press Ctrl-C to stop.")
         while True:
             signal.pause()

@@ -6,17 +6,21 @@ from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 
+import yaml
+
 from eegarena import ArenaError, Client
 from eegarena_baselines import catalogue
-from eegarena_cli import output
+from eegarena_cli import demo_pages, output
 from eegarena_cli.competition import apply_file
 from eegarena_cli.server_folder import open_arena
-from eegarena_core import accounts, teams, tokens
+from eegarena_core import accounts, competition_releases, competitions, news, roster, teams, tokens
 from eegarena_core.database import utc_now
 from eegarena_core.errors import NotFoundError
+from eegarena_core.organisers import OPERATOR
 
 _SUBJECTS = {"train": 80, "warm-up": 40, "final": 20}
 _MINUTES = 1.5
+ORGANISER = "organiser"
 _TASKS = ("hbn-behaviour", "hbn-factors")
 _BASELINES = ("constant", "demographic", "band-power")
 _COMPETITION = """\
@@ -56,12 +60,26 @@ class Demo:
             if not self.release(name).exists():
                 # No two seeds of the simulator share a subject.
                 self._make_release(name, subjects, len(_SUBJECTS) * self.seed + number)
-        file = self.folder / "demo.yaml"
-        if not file.exists():
-            start = utc_now()
-            switch, end = start + timedelta(days=60), start + timedelta(days=90)
-            file.write_text(_COMPETITION.format(slug=self.slug, start=start, switch=switch, end=end))
+        with open_arena(self.folder) as arena, arena.read() as db:
+            # Applying the file again would undo what was changed under Manage.
+            if competitions.lookup(db, self.slug) is not None:
+                return
+        file, start = self.folder / "demo.yaml", utc_now()
+        switch, end = start + timedelta(days=60), start + timedelta(days=90)
+        text = _COMPETITION.format(slug=self.slug, start=start, switch=switch, end=end)
+        file.write_text(text + yaml.safe_dump({"pages": demo_pages.PAGES}))
         apply_file(file, self.folder)
+        self._announce()
+
+    def make_organiser(self) -> str | None:
+        """The password of a new account that manages the demo. None if it was made before."""
+        password, now = secrets.token_urlsafe(12), utc_now()
+        with open_arena(self.folder) as arena, arena.write() as db:
+            if accounts.find(db, ORGANISER) is not None:
+                return None
+            accounts.create_user(db, ORGANISER, password, now=now)
+            roster.set_organiser(db, OPERATOR, self.slug, ORGANISER, True, now=now)
+        return password
 
     def enter_baselines(self, url: str) -> None:
         for name in _BASELINES:
@@ -71,6 +89,15 @@ class Demo:
                     catalogue.train(name, self.release("train"), self.entry(name), progress=progress)
             with Client(url, token=self._token(name)) as client:
                 self._submit(client, name)
+
+    def _announce(self) -> None:
+        now = utc_now()
+        with open_arena(self.folder) as arena:
+            train = str(self.release("train").absolute())
+            competition_releases.register(arena, OPERATOR, self.slug, train, "training", now=now)
+            with arena.write() as db:
+                text = demo_pages.NEWS.format(slug=self.slug)
+                news.post(db, OPERATOR, self.slug, demo_pages.NEWS_TITLE, text, now=now)
 
     def _make_release(self, name: str, subjects: int, seed: int) -> None:
         from eegarena_datasets import prepare, simulate
