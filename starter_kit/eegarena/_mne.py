@@ -52,7 +52,7 @@ def to_epochs(
     events = np.column_stack([np.arange(count) * samples, np.zeros(count, dtype=int), codes])
     table = None
     if metadata is not None:
-        import pandas
+        import pandas  # type: ignore[import-untyped]
 
         table = pandas.DataFrame(dict(metadata))
     signals = np.array(windows, dtype=float)
