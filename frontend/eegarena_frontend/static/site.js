@@ -5,11 +5,6 @@ document.addEventListener("submit", (event) => {
   if (question && !confirm(question)) event.preventDefault();
 });
 
-for (const current of document.querySelectorAll(":is(.tabs, .subtabs) [aria-current]")) {
-  const bar = current.parentElement;
-  bar.scrollLeft = current.offsetLeft + (current.offsetWidth - bar.clientWidth) / 2;
-}
-
 // The clipboard exists only under https and on localhost.
 for (const button of navigator.clipboard ? document.querySelectorAll("[data-copy]") : []) {
   button.hidden = false;
