@@ -7,7 +7,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 import eegarena_api
 import eegarena_frontend
-from eegarena_api import monitoring
+from eegarena_api import errors, monitoring
 from eegarena_cli.request_records import with_records
 from eegarena_core import reports
 from eegarena_core.arena import Arena
@@ -30,13 +30,31 @@ _HEADERS = {
 
 
 def create_app(arena: Arena) -> ASGIApp:
-    app = FastAPI(openapi_url=None)
     counts = RequestCounts(arena.settings.dir / "metrics")
+    app = _with_body_limit(_with_plain_paths(routed_app(arena, counts)), arena.settings.largest_upload)
+    # Around the application, not among its middleware, so that the reply to a crash has the headers too.
+    return with_records(_with_headers(app), counts)
+
+
+def routed_app(arena: Arena, counts: RequestCounts) -> FastAPI:
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
+    # Only addresses under /api/ are left for it to refuse.
+    errors.install(app)
     monitoring.install(app, arena, counts)
     eegarena_api.install(app, arena)
     eegarena_frontend.install(app, arena)
-    # Around the application, not among its middleware, so that the reply to a crash has the headers too.
-    return with_records(_with_headers(_with_body_limit(app, arena.settings.max_upload_bytes)), counts)
+    return app
+
+
+def _with_plain_paths(app: ASGIApp) -> ASGIApp:
+    """Starlette's mounts match no path with a line feed in it, and drop one at its end."""
+
+    async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
+        if "path" in scope:
+            scope["path"] = scope["path"].replace("\n", "\ufffd")
+        await app(scope, receive, send)
+
+    return guarded
 
 
 def _with_headers(app: ASGIApp) -> ASGIApp:

@@ -5,10 +5,10 @@ from datetime import datetime
 from sqlalchemy import update
 from sqlalchemy.orm import Session
 
-from eegarena_core import competitions, entries, submissions
+from eegarena_core import entries, submissions
 from eegarena_core.accounts import UserView
 from eegarena_core.entries import Submission
-from eegarena_core.errors import ConflictError, PhaseClosedError
+from eegarena_core.errors import ConflictError
 from eegarena_core.submissions import SubmissionView
 from eegarena_core.teams import Team
 
@@ -24,17 +24,14 @@ def change(
     now: datetime,
 ) -> SubmissionView:
     """None leaves a part as it is. Withdrawing returns no quota."""
-    submission = submissions.find(db, user, submission_id)
+    submission = submissions.find_to_change(db, user, submission_id)
     # The team's lock makes two members' choices take turns.
     db.get_one(Team, submission.team_id, with_for_update=True)
     db.refresh(submission, ["status", "chosen", "withdrawn", "disqualification"], with_for_update=True)
     entries.require_unfrozen(db, submission.phase_id)
     phase = submission.phase
-    if (chosen, withdrawn) != (None, None) and phase.ends_at is not None and now >= phase.ends_at:
-        raise PhaseClosedError(
-            f"The phase {phase.name} closed at {competitions.spell(phase.ends_at)}. "
-            "An entry can be chosen or withdrawn only until then."
-        )
+    if (chosen, withdrawn) != (None, None):
+        submissions.require_before_deadline(phase, now)
     if note is not None:
         submission.note = submissions.checked_note(note)
     if withdrawn is not None:

@@ -11,6 +11,7 @@ from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Phase
 from eegarena_core.entries import IN_FLIGHT, Run, Submission
 from eegarena_core.errors import ConflictError, NotFoundError
+from eegarena_core.teams import Team
 
 LONGEST_REASON = 500
 
@@ -47,10 +48,10 @@ def cancel(db: Session, user: UserView, competition: str, submission_id: str, *,
 def disqualify(
     db: Session, user: UserView, competition: str, submission_id: str, reason: str, *, now: datetime
 ) -> None:
-    """The team sees the reason."""
+    """With the copies that were carried from it. The team sees the reason."""
     reason = names.one_line(reason, field="reason", label="The reason", longest=LONGEST_REASON)
     submission, _ = _begin(db, user, competition, submission_id, "disqualify", now, reason)
-    submission.disqualification = reason
+    _mark(db, user, competition, submission, reason, "disqualify", now)
 
 
 def reinstate(
@@ -62,7 +63,7 @@ def reinstate(
     submission, _ = _begin(db, user, competition, submission_id, "reinstate", now, reason)
     if submission.disqualification is None:
         raise ConflictError("This entry is not disqualified.")
-    submission.disqualification = None
+    _mark(db, user, competition, submission, None, "reinstate", now)
 
 
 def rescore(db: Session, user: UserView, competition: str, submission_id: str, *, now: datetime) -> None:
@@ -85,6 +86,23 @@ def rescore_phase(db: Session, user: UserView, competition: str, phase: str | No
     return count
 
 
+def _mark(
+    db: Session,
+    user: UserView,
+    competition: str,
+    entry: Submission,
+    reason: str | None,
+    verb: str,
+    now: datetime,
+) -> None:
+    """A copy that has been judged by itself keeps its own verdict."""
+    copy = db.scalar(select(Submission).filter_by(carried_from_id=entry.id))
+    if copy is not None and copy.disqualification == entry.disqualification:
+        _begin(db, user, competition, copy.public_id, verb, now, f"Carried from {entry.public_id}")
+        _mark(db, user, competition, copy, reason, verb, now)
+    entry.disqualification = reason
+
+
 def _begin(
     db: Session,
     user: UserView,
@@ -96,6 +114,8 @@ def _begin(
 ) -> tuple[Submission, Run]:
     """Lock the entry and record the action, which a later refusal rolls back. Also gives its latest run."""
     submission = find(db, user, competition, submission_id)
+    # Carrying takes the team's lock too, so no copy appears meanwhile.
+    db.get_one(Team, submission.team_id, with_for_update=True)
     db.refresh(submission, with_for_update=True)
     entries.require_unfrozen(db, submission.phase_id)
     competition_id = db.get_one(Phase, submission.phase_id).competition_id

@@ -2,18 +2,27 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from itertools import chain
 from typing import Literal
 
 from sqlalchemy import ColumnElement, func, select
 from sqlalchemy.orm import Session, joinedload, selectinload
 
-from eegarena_core import competitions, interventions, names, organisers, oversight, scheduling, workers
+from eegarena_core import (
+    audit,
+    competitions,
+    interventions,
+    names,
+    organisers,
+    oversight,
+    scheduling,
+    workers,
+)
 from eegarena_core.accounts import UserView
 from eegarena_core.arena import Arena
 from eegarena_core.competitions import Phase
+from eegarena_core.database import utc_now
+from eegarena_core.downloads import Download, attachment
 from eegarena_core.entries import IN_FLIGHT, Kind, Run, Status, Submission
-from eegarena_core.errors import NotFoundError
 from eegarena_core.oversight import LoggedRun
 from eegarena_core.submissions import require_page
 from eegarena_core.teams import Team
@@ -159,20 +168,12 @@ def download(
     arena: Arena, user: UserView, competition: str, submission_id: str
 ) -> tuple[dict[str, str], Iterator[bytes]]:
     """The reply's headers and the file's bytes. The name is ours: the uploader's may be anything."""
-    with arena.read() as db:
+    with arena.write() as db:
         found = interventions.find(db, user, competition, submission_id)
-        key, name = found.storage_key, f"{found.public_id}.{found.storage_key.rpartition('.')[2]}"
-        headers = {"Content-Disposition": f'attachment; filename="{name}"', "Content-Length": str(found.size)}
-
-    def pieces() -> Iterator[bytes]:
-        with arena.storage.fetch(key) as path, path.open("rb") as file:
-            yield from iter(lambda: file.read(1 << 20), b"")
-
-    rest = pieces()
-    try:
-        return headers, chain([next(rest, b"")], rest)
-    except FileNotFoundError:
-        raise NotFoundError("Its file is missing from storage. Restore it from a backup.") from None
+        owner = db.get_one(Phase, found.phase_id).competition_id
+        audit.record(db, user, owner, "submission.download", found.public_id, now=utc_now())
+    file = Download(found.storage_key, f"{found.public_id}.{found.storage_key.rpartition('.')[2]}")
+    return attachment(file.filename) | {"Content-Length": str(found.size)}, file.pieces(arena.storage)
 
 
 def _view(row: Submission) -> ManagedEntry:

@@ -9,7 +9,7 @@ from eegarena._hashing import hash_value
 from eegarena_core import locks, release_cache
 from eegarena_core.arena import Arena
 from eegarena_core.competitions import Competition
-from eegarena_core.entries import Run, Submission
+from eegarena_core.oversight import recorded_keys
 from eegarena_core.releases import RegisteredRelease
 
 # A file is stored before its record is. Publishing a large release takes hours.
@@ -30,7 +30,7 @@ def collect(arena: Arena, *, now: datetime) -> list[str]:
     # A release whose publishing has just resumed needs its old files too.
     wanted = {key.split("/")[1] for key in set(storage.keys(release_cache.PREFIX)).difference(published)}
     with arena.read() as db:
-        known = {*db.scalars(select(Submission.storage_key)), *db.scalars(select(Run.predictions_key))}
+        known = recorded_keys(db)
         wanted.update(db.scalars(select(RegisteredRelease.hash)))
         founded = db.scalar(select(func.min(Competition.created_at)))
     if founded is None or not _is_sole_owner(arena, founded, known):
@@ -44,7 +44,7 @@ def collect(arena: Arena, *, now: datetime) -> list[str]:
     return orphans
 
 
-def _is_sole_owner(arena: Arena, founded: datetime, known: set[str | None]) -> bool:
+def _is_sole_owner(arena: Arena, founded: datetime, known: set[str]) -> bool:
     """To the wrong database, every file looks like an orphan.
 
     So each database leaves a mark, and an unknown upload from before its first competition counts as one.

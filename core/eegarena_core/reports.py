@@ -7,7 +7,16 @@ from datetime import datetime
 from sqlalchemy import ForeignKey, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
-from eegarena_core import boards, competitions, locks, organisers, pdf_pages, rate_limits, teams
+from eegarena_core import (
+    boards,
+    competitions,
+    locks,
+    organisers,
+    participation,
+    pdf_pages,
+    rate_limits,
+    teams,
+)
 from eegarena_core.accounts import UserView
 from eegarena_core.arena import Arena
 from eegarena_core.competitions import Competition
@@ -112,6 +121,7 @@ def upload(
 ) -> ReportView:
     """Store the team's report in place of any earlier one, which a refusal leaves as it was."""
     with arena.read() as db:
+        participation.require_not_banned(db, user, competitions.find(db, competition))
         team = uploading_team(db, user, competition, now=now)
         key = f"reports/{team.id}-{team.created_at:%Y%m%d%H%M%S%f}.pdf"
     rate_limits.spend(arena, "upload", user.id, now=now)

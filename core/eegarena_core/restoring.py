@@ -15,6 +15,7 @@ from eegarena_core.backup_folder import DATABASE, FILES, RELEASES, Manifest, Pro
 from eegarena_core.backups import snapshot_database
 from eegarena_core.errors import ConflictError
 from eegarena_core.releases import RegisteredRelease, ReleaseView
+from eegarena_core.resumable_uploads import OpenUpload
 from eegarena_core.schema import METADATA
 from eegarena_core.settings import Settings
 from eegarena_core.storage import StorageError
@@ -39,8 +40,9 @@ def restore(settings: Settings, backup: Path, *, progress: Progress = None) -> R
     manifest = backup_folder.verified(backup, progress=progress)
     if manifest.revision not in schema_versions.known():
         raise ConflictError(f"A newer EEG Arena ({manifest.version}) made this backup. Upgrade this one.")
-    # Workers say who they are every few seconds. Those of the old server are not this one's.
-    tables = [table for table in METADATA.sorted_tables if table is not WorkerRecord.__table__]
+    # The old server's workers are not this one's, and a backup holds no pieces of unfinished uploads.
+    left_out = (WorkerRecord.__tablename__, OpenUpload.__tablename__)
+    tables = [table for table in METADATA.sorted_tables if table.name not in left_out]
     with Arena(settings) as arena, locks.scratch_folder(arena.scratch) as scratch:
         shutil.copyfile(backup / DATABASE, scratch / DATABASE)
         # The rows are committed last, so the server stays empty until all its files are there.

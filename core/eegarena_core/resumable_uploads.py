@@ -5,7 +5,7 @@ import secrets
 from contextlib import suppress
 from datetime import datetime, timedelta
 
-from sqlalchemy import BigInteger, ForeignKey, Text, delete, select, update
+from sqlalchemy import BigInteger, ForeignKey, Text, delete, func, select, update
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from eegarena_core import locks, names, submissions, uploads
@@ -89,7 +89,11 @@ def begin(
         row.filename, row.note = uploads.tidy(filename), note
         db.add(row)
         others = mine.where(OpenUpload.id != row.id).order_by(OpenUpload.touched_at.desc())
-        stalest = [UploadView.model_validate(each) for each in db.scalars(others.offset(MOST_OPEN - 1))]
+        stalest, total = [], size
+        for count, other in enumerate(db.scalars(others), 2):
+            total += other.size
+            if count > MOST_OPEN or total > arena.settings.largest_upload:
+                stalest.append(UploadView.model_validate(other))
         view = UploadView.model_validate(row)
     for each in stalest:
         _remove(arena, each)
@@ -101,7 +105,7 @@ def get(db: Session, user: UserView, upload_id: str, *, now: datetime) -> Upload
     if row is None or row.user_id != user.id or row.expires_at <= now:
         raise NotFoundError(
             f"You have no open upload {upload_id[:40]!r}. It has been finished, has expired, "
-            f"or gave way to {MOST_OPEN} newer ones. Upload the file again."
+            "or gave way to newer ones. Upload the file again."
         )
     return UploadView.model_validate(row)
 
@@ -112,12 +116,14 @@ def add_piece(
     """A piece that has already arrived is passed over, so it is safe to send again."""
     with arena.read() as db:
         upload = get(db, user, upload_id, now=now)
+        held = db.scalar(select(func.sum(OpenUpload.received))) or 0
     if 0 <= offset < upload.received:
         return upload
     if offset != upload.received or offset == upload.size:
         raise ConflictError(f"{upload.received:,} of {upload.size:,} bytes have arrived. Go on from there.")
     if len(piece) != (wanted := min(PIECE_BYTES, upload.size - offset)):
         raise InvalidError(f"This piece must have {wanted:,} bytes, and it has {len(piece):,}.")
+    uploads.require_space(arena, int(held) + len(piece))
     with uploads.storing(), locks.scratch_folder(arena.scratch) as folder:
         (folder / "piece").write_bytes(piece)
         arena.storage.put(_key(upload, offset), folder / "piece")

@@ -62,6 +62,7 @@ class Settings(BaseSettings):
     verify_email: bool | None = None
     upload_rate: PositiveInt = 60
     max_upload_bytes: PositiveInt = 4 * 2**30
+    max_partial_bytes: PositiveInt = 100 * 2**30
     max_unpacked_bytes: PositiveInt = 16 * 2**30
     max_files: PositiveInt = 50_000
     max_in_flight: PositiveInt = 5
@@ -125,6 +126,10 @@ class Settings(BaseSettings):
     @property
     def queue_names(self) -> list[str]:
         return self.queues.split(",")
+
+    @property
+    def largest_upload(self) -> int:
+        return max(self.max_upload_bytes, self.max_image_bytes)
 
     @property
     def archive_limits(self) -> ArchiveLimits:

@@ -7,12 +7,12 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import Session, joinedload, selectinload
 
 from eegarena._errors import FailureKind
-from eegarena_core import competitions, entries, final_entries, logs, names, scheduling
+from eegarena_core import competitions, entries, final_entries, logs, names, participation, scheduling
 from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Competition, Phase
 from eegarena_core.entries import IN_FLIGHT, Kind, Run, Stage, Status, Submission
 from eegarena_core.environments import EnvironmentsView
-from eegarena_core.errors import ConflictError, InvalidError, NotFoundError
+from eegarena_core.errors import ConflictError, InvalidError, NotFoundError, PhaseClosedError
 from eegarena_core.teams import Membership
 from eegarena_core.views import View
 
@@ -142,9 +142,10 @@ def cancel(db: Session, user: UserView, submission_id: str, *, now: datetime) ->
     """The worker sees the change and stops the sandbox. Cancelling twice is the same as once."""
     locked = select(Submission.id).where(Submission.public_id == names.key(submission_id)).with_for_update()
     db.execute(locked)
-    submission = find(db, user, submission_id)
+    submission = find_to_change(db, user, submission_id)
     run = submission.runs[-1]
     if submission.status in IN_FLIGHT:
+        require_before_deadline(submission.phase, now)
         entries.require_unfrozen(db, submission.phase_id)
         entries.fail(submission, run, FailureKind.CANCELLED, f"Cancelled by {user.username}.", now)
     elif submission.status == "scored" or run.error_kind != FailureKind.CANCELLED.value:
@@ -170,6 +171,21 @@ def find(db: Session, user: UserView, submission_id: str) -> Submission:
     if submission is None:
         raise NotFoundError(f"Your team has no submission {submission_id[:40]!r}.")
     return submission
+
+
+def find_to_change(db: Session, user: UserView, submission_id: str) -> Submission:
+    submission = find(db, user, submission_id)
+    participation.require_not_banned(db, user, db.get_one(Competition, submission.phase.competition_id))
+    return submission
+
+
+def require_before_deadline(phase: Phase, now: datetime) -> None:
+    """After it the scores are public, and a team could pick its final entry by them."""
+    if phase.ends_at is not None and now >= phase.ends_at:
+        raise PhaseClosedError(
+            f"The phase {phase.name} closed at {competitions.spell(phase.ends_at)}. "
+            "An entry can be chosen, withdrawn or cancelled only until then."
+        )
 
 
 def _own_runs(submission: Submission) -> list[Run]:

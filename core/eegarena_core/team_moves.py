@@ -12,10 +12,11 @@ from sqlalchemy.orm import Session
 
 from eegarena_core import competitions, names, quotas, teams
 from eegarena_core.accounts import UserView
-from eegarena_core.competitions import Competition
+from eegarena_core.competitions import Competition, Phase
 from eegarena_core.entries import Submission
 from eegarena_core.errors import ConflictError, NotFoundError
 from eegarena_core.teams import FormerMember, Membership, Team, TeamView
+from eegarena_core.written_times import read_zone
 
 
 def join(db: Session, user: UserView, competition: str | None, code: str, *, now: datetime) -> TeamView:
@@ -73,13 +74,29 @@ def _require_mergeable(db: Session, found: Competition, own: Team, target: Team,
     for phase in (phase for phase in found.phases if phase.id in entered):
         if phase.frozen_at is not None:
             raise ConflictError(f"{own.name} is in the frozen ranking of {phase.name}, so it cannot merge.")
-        total, today = quotas.used(db, found, phase, [own.id, target.id], now)
-        for count, limit, word in ((total, phase.total_limit, "total"), (today, phase.daily_limit, "daily")):
-            if phase.state(now) == "open" and limit is not None and count > limit:
-                raise ConflictError(
-                    f"Together you would have {count} submissions against the {word} limit of {limit} "
-                    f"in {phase.name}. Join once it has {'ended' if word == 'total' else 'renewed'}."
-                )
+        if phase.state(now) == "open":
+            _require_within_limits(
+                found, phase, *quotas.used(db, found, phase, [own.id, target.id], now), now
+            )
+        elif phase.scores != "live":
+            raise ConflictError(f"{own.name} is in the final ranking of {phase.name}, so it cannot merge.")
+
+
+def _require_within_limits(found: Competition, phase: Phase, total: int, today: int, now: datetime) -> None:
+    """Together, two teams may have used only what one could have."""
+    for count, limit, word in ((total, phase.total_limit, "total"), (today, phase.daily_limit, "daily")):
+        if limit is not None and count > limit:
+            raise ConflictError(
+                f"Together you would have {count} submissions against the {word} limit of {limit} "
+                f"in {phase.name}. Join once it has {'ended' if word == 'total' else 'renewed'}."
+            )
+    zone = read_zone(found.timezone)
+    days = (now.astimezone(zone).date() - phase.starts_at.astimezone(zone).date()).days + 1
+    if phase.daily_limit is not None and total > days * phase.daily_limit:
+        raise ConflictError(
+            f"Together you would have {total} submissions in {phase.name}, where one team could have made "
+            f"{days * phase.daily_limit} by today. Submit less for some days, then join."
+        )
 
 
 def _dissolve(db: Session, team: Team) -> None:

@@ -30,6 +30,9 @@ from eegarena_core.errors import (
 )
 from eegarena_core.submissions import SubmissionView
 
+# Between two looks at how much all uploads hold on this host.
+_LOOK_BYTES = 16 << 20
+
 logger = logging.getLogger(__name__)
 
 
@@ -106,7 +109,7 @@ class Upload:
         self._id = public_id or self._name
         self._path = arena.incoming / f"{self._name}.zip"
         self._hash = hashlib.sha256()
-        self._size = 0
+        self._size = self._next_look = 0
         with storing():
             self._file = self._path.open("xb")
 
@@ -122,6 +125,9 @@ class Upload:
         self._head += chunk[: BLOCK - len(self._head)]
         self._size += len(chunk)
         _require_size(self._arena, self._size, self._kind)
+        if self._size > self._next_look:
+            self._next_look = self._size + _LOOK_BYTES
+            require_space(self._arena, _incoming_bytes(self._arena) + len(chunk))
         self._hash.update(chunk)
         with storing():
             self._file.write(chunk)
@@ -220,6 +226,22 @@ def _require_size(arena: Arena, size: int, kind: Kind) -> None:
             f"An upload can have {limit:,} bytes, and this has more. Leave out data and unused checkpoints.",
             field="file",
         )
+
+
+def require_space(arena: Arena, held: int) -> None:
+    if held > arena.settings.max_partial_bytes:
+        logger.warning("Unfinished uploads have reached EEGARENA_MAX_PARTIAL_BYTES")
+        raise UnavailableError(
+            "The server holds as many unfinished uploads as it can. It cost no quota; try again later."
+        )
+
+
+def _incoming_bytes(arena: Arena) -> int:
+    total = 0
+    for path in arena.incoming.iterdir():
+        with suppress(FileNotFoundError):
+            total += path.stat().st_size
+    return total
 
 
 def tidy(filename: str) -> str:

@@ -64,8 +64,23 @@ class Client:
     def quota(self, *, competition: str | None = None, phase: str | None = None) -> Quota:
         return cast(Quota, self._api.get("competitions", self._slug(competition), "quota", phase=phase))
 
-    def leaderboard(self, *, competition: str | None = None, phase: str | None = None) -> Board:
-        return cast(Board, self._api.get("competitions", self._slug(competition), "leaderboard", phase=phase))
+    def leaderboard(
+        self,
+        *,
+        competition: str | None = None,
+        phase: str | None = None,
+        final: bool = False,
+        sort: str | None = None,
+        search: str | None = None,
+        limit: int | None = None,
+        offset: int = 0,
+    ) -> Board:
+        """A page of each team's best entry, or of its `final` one. `sort` is a column's key."""
+        route = ("competitions", self._slug(competition), "leaderboard")
+        board = self._api.get(
+            *route, phase=phase, final=final, sort=sort, search=search, limit=limit, offset=offset
+        )
+        return cast(Board, board)
 
     def submit(
         self,

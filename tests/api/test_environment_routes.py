@@ -75,3 +75,10 @@ def test_by_default_images_are_refused_and_requirements_are_not_read(ada):
     assert "takes no images" in ada.upload(tar(image_files())).text
     assert refusal(by_reference(ada, REFERENCE)) == (403, "not_allowed")
     assert ada.upload(zip_with("-e .")).status_code == 201
+
+
+def test_an_image_in_one_request_has_the_limit_of_images(tmp_path):
+    limits = {"max_upload_bytes": 5000, "max_image_bytes": 3 << 20}
+    with open_site(tmp_path, limits, environments={"images": True}) as site:
+        padded = tar(image_files()) + bytes(2 << 20)
+        assert site.person().upload(padded, kind="image").json()["kind"] == "image"

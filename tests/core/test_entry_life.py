@@ -145,3 +145,28 @@ def test_nothing_changes_in_a_frozen_phase(arena, hold, ada):
         with pytest.raises(ConflictError, match="frozen"):
             attempt()
     assert seen(arena, ada, entry).overall == 0.3
+
+
+def test_a_carried_copy_falls_and_rises_with_its_original(arena, hold, ada):
+    hold(sealed_open=True, final={"carry_over": True})
+    original = settle(arena, submit(arena, ada, now=WARM_UP))
+    carrying.carry_due(arena, now=FINAL)
+    copy = settle(arena, *listed(arena, ada, "final"))
+    act(arena, interventions.disqualify, original, "Used test labels")
+    assert (seen(arena, ada, copy).disqualification, finals(arena, ada)) == ("Used test labels", [])
+    act(arena, interventions.reinstate, original)
+    assert finals(arena, ada) == [copy.id, original.id]
+    act(arena, interventions.disqualify, copy, "Its own fault")
+    act(arena, interventions.disqualify, original, "By mistake")
+    act(arena, interventions.reinstate, original)
+    assert seen(arena, ada, copy).disqualification == "Its own fault"
+
+
+def test_a_team_that_has_seen_its_scores_cannot_cancel_its_way_to_another_final_entry(arena, hold, ada):
+    hold(sealed_open=True, warm_up={"scores": "after_deadline"})
+    settle(arena, submit(arena, ada, now=WARM_UP), score=0.9)
+    queued = submit(arena, ada, now=WARM_UP)
+    with pytest.raises(PhaseClosedError, match="cancelled only until"), arena.write() as db:
+        submissions.cancel(db, ada, queued.id, now=FINAL)
+    settle(arena, queued, score=0.1)
+    assert finals(arena, ada) == [queued.id]

@@ -1,12 +1,25 @@
 import hashlib
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from threading import Barrier
 
 import pytest
 
+from eegarena_core import backups, restoring, teams
 from eegarena_core import resumable_uploads as uploads
+from eegarena_core.arena import Arena
 from eegarena_core.database import utc_now
-from eegarena_core.errors import ArchiveError, ConflictError, InvalidError, NotFoundError, QuotaError
-from support.arenas import submit, zip_bytes
+from eegarena_core.errors import (
+    ArchiveError,
+    ConflictError,
+    InvalidError,
+    NotFoundError,
+    QuotaError,
+    UnavailableError,
+)
+from eegarena_core.settings import Settings
+from eegarena_core.uploads import Upload
+from support.arenas import add_user, reopen, submit, zip_bytes
 
 
 def begin(arena, user, content):
@@ -66,3 +79,55 @@ def test_the_quota_is_checked_at_the_finish_and_its_refusal_keeps_the_pieces(are
         uploads.finish(arena, ada, upload.id, now=utc_now())
     hold(warm_up={"daily_limit": 2})
     assert uploads.finish(arena, ada, upload.id, now=utc_now()).status == "queued"
+
+
+def test_twenty_simultaneous_finishes_against_a_limit_of_two_admit_two(arena, hold, ada):
+    hold(warm_up={"daily_limit": 2}, team_size=4)
+    members = [ada, *(add_user(arena, name) for name in ("bea", "cal", "dan"))]
+    with arena.write() as db:
+        code = teams.create(db, ada, None, "Four", now=utc_now()).invitation_code
+        for member in members[1:]:
+            teams.join(db, member, None, code, now=utc_now())
+    ready = [(user, sent(arena, user, zip_bytes(f"# {number}"))) for user in members for number in range(5)]
+    together = Barrier(20, timeout=60)
+
+    def attempt(user, upload):
+        together.wait()
+        with suppress(QuotaError):
+            return uploads.finish(arena, user, upload.id, now=utc_now()).team
+
+    with ThreadPoolExecutor(20) as pool:
+        assert list(filter(None, pool.map(attempt, *zip(*ready, strict=True)))) == ["Four", "Four"]
+    assert len(arena.storage.keys("submissions/")) == 2
+
+
+def test_unfinished_uploads_are_bounded_in_size_for_one_user_and_for_all(arena, hold, ada, bob):
+    hold()
+    with reopen(arena, max_upload_bytes=100, max_image_bytes=100, max_partial_bytes=100) as small:
+        _, kept = (sent(small, ada, letter * 60) for letter in (b"a", b"b"))
+        assert small.storage.keys() == [f"uploads/{kept.id}-0"]
+        with pytest.raises(UnavailableError, match="unfinished uploads"):
+            sent(small, bob, b"c" * 41)
+        assert sent(small, bob, b"c" * 40).received == 40
+
+
+def test_arriving_files_are_bounded_on_a_host(arena, hold, ada, bob):
+    hold()
+    with reopen(arena, max_partial_bytes=3 << 20) as small:
+        with (
+            Upload(small, ada, None, now=utc_now()) as first,
+            Upload(small, bob, None, now=utc_now()) as second,
+        ):
+            first.write(bytes(2 << 20))
+            with pytest.raises(UnavailableError, match="unfinished uploads"):
+                second.write(bytes(2 << 20))
+        assert submit(small, bob).status == "queued"
+
+
+def test_an_upload_that_a_restore_interrupts_starts_again(arena, hold, ada, tmp_path):
+    hold()
+    sent(arena, ada, content := zip_bytes())
+    assert backups.back_up(arena, tmp_path / "backup", now=utc_now()).files == 0
+    restoring.restore(settings := Settings(dir=tmp_path / "restored"), tmp_path / "backup")
+    with Arena(settings) as restored:
+        assert begin(restored, ada, content).received == 0

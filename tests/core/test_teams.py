@@ -132,3 +132,23 @@ def test_no_moves_gain_quota_or_a_second_place(arena, hold):
             trial.rollback()
 
     check()
+
+
+def test_two_teams_cannot_pool_the_quotas_of_past_days(arena, hold, ada, bob):
+    hold(warm_up={"start": "2024-02-29 00:00", "daily_limit": 1})
+    for user in (ada, bob):
+        for days in (-1, 0):
+            settle(arena, submit(arena, user, now=NOW + timedelta(days=days)))
+    code = do(arena, teams.mine, ada).invitation_code
+    with pytest.raises(ConflictError, match="could have made 3 by today"):
+        do(arena, team_moves.join, bob, code, now=NOW + timedelta(days=1))
+    assert do(arena, team_moves.join, bob, code, now=NOW + timedelta(days=2)).members == ["ada", "bob"]
+
+
+def test_teams_cannot_merge_once_their_withheld_scores_are_out(arena, hold, ada, bob):
+    hold(sealed_open=True, warm_up={"scores": "after_deadline"})
+    for user in (ada, bob):
+        submit(arena, user, now=NOW)
+    code = do(arena, teams.mine, ada).invitation_code
+    with pytest.raises(ConflictError, match="final ranking of warm-up"):
+        do(arena, team_moves.join, bob, code, now=NOW + timedelta(days=200))
