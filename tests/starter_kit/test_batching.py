@@ -30,9 +30,7 @@ def run(model, windows=WINDOWS, cost=lambda size: 10 + size, **options):
         sizes.extend([len(batch)] * len(batch))
         return values
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(batching.time, "perf_counter", lambda: now[0])
-        return batching.predict(forward, windows, **options), np.bincount(sizes).argmax()
+    return batching.predict(forward, windows, clock=lambda: now[0], **options), np.bincount(sizes).argmax()
 
 
 @pytest.mark.parametrize(

@@ -27,23 +27,25 @@ _WORTH, _HOPELESS = 0.9, 1.2
 _PROGRESS_SECONDS = 10
 
 Floats = NDArray[np.float64]
+Forward = Callable[[NDArray[np.float32]], Floats]
 
 
 def predict(
-    forward: Callable[[NDArray[np.float32]], Floats],
+    forward: Forward,
     windows: NDArray[np.float32],
     *,
     largest: int = SIZES[-1],
     state: Callable[[], Any] = lambda: None,
+    clock: Callable[[], float] = time.perf_counter,
 ) -> Floats:
     """One number a window. `state` returns something that changes when the model remembers or draws."""
-    run = _Run(forward, windows)
+    run = _Run(forward, windows, clock)
     # On fewer windows, probing would cost more than it could save.
     sizes = [size for size in SIZES if size <= largest and len(windows) >= 6 * max(size, _SAMPLE)]
     if sizes:
         run.advance(1, 2)  # Caches that a first call fills are not memory.
         before = state()
-        pace = run.advance(1, max(sizes[-1], _SAMPLE) - 2)
+        pace = run.pace(1, max(sizes[-1], _SAMPLE) // 2 - 1)
         if state() == before:
             _in_batches(run, sizes, pace)
         else:
@@ -53,26 +55,28 @@ def predict(
 
 
 class _Run:
-    def __init__(
-        self, forward: Callable[[NDArray[np.float32]], Floats], windows: NDArray[np.float32]
-    ) -> None:
-        self._forward, self._windows = forward, windows
+    def __init__(self, forward: Forward, windows: NDArray[np.float32], clock: Callable[[], float]) -> None:
+        self._forward, self._windows, self._clock = forward, windows, clock
         self._reported = time.monotonic()
         self.values = np.empty(len(windows))
         self.done = 0
 
-    def advance(self, size: int, calls: int) -> float:
-        """Predict the next windows, and return the least time that one of them took."""
-        pace = float("inf")
+    def pace(self, size: int, calls: int) -> float:
+        """The time a window, in the faster of two stretches. Single calls would flatter small batches."""
+        seconds = []
+        for _ in range(2):
+            started = self._clock()
+            self.advance(size, calls)
+            seconds.append(self._clock() - started)
+        return min(seconds) / (size * calls)
+
+    def advance(self, size: int, calls: int) -> None:
         for _ in range(calls):
-            started = time.perf_counter()
             self.values[self.done : self.done + size] = self._call(self.done, size)
-            pace = min(pace, (time.perf_counter() - started) / size)
             self.done += size
             if time.monotonic() - self._reported > _PROGRESS_SECONDS:
                 self._reported = time.monotonic()
                 print(f"{self.done:,} of {len(self.values):,} windows predicted so far", flush=True)
-        return pace
 
     def repeats(self, size: int, starts: range, tolerance: float) -> bool:
         """Tell whether windows that have a prediction get the same again, at this size."""
@@ -116,14 +120,14 @@ def _in_batches(run: _Run, sizes: list[int], pace: float) -> None:
 
 def _faster_sizes(run: _Run, sizes: list[int], pace: float, tolerance: float) -> list[int]:
     """The sizes that give the same predictions, each clearly faster than those before it."""
-    faster = []
+    faster: list[int] = []
     for size in sizes:
         _announce(size, "are tried")
         sample = max(size, _SAMPLE)
         try:
             if not run.repeats(size, range(0, sample, size), tolerance):
                 return []
-            found = run.advance(size, 2 * sample // size)
+            found = run.pace(size, sample // size)
         except Exception as error:
             # Anything but a lack of memory means that the model wants one shape.
             return faster if is_out_of_memory(error) else []

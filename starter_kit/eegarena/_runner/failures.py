@@ -41,7 +41,7 @@ def explain(error: BaseException, folder: Path) -> RunFailure:
     hint = _HINTS.get(errno.ENETUNREACH if "name resolution" in summary else number or 0, "")
     if isinstance(error, ImportError) and (error.name or "").startswith("braindecode"):
         hint = _OLD_BRAINDECODE
-    hint = mends.nearest_file(error, folder) or hint
+    hint = f"{mends.nearest_file(error, folder)} {hint}".strip()
     return RunFailure(FailureKind.CRASHED, f"{summary} ({place}). {hint}".rstrip())
 
 

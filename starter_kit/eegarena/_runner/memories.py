@@ -18,7 +18,7 @@ _MOST_VALUES = 4096
 def snapshot(model: object) -> list[Any]:
     """The random generators' states, and the small values that can be reached from the model."""
     torch = sys.modules["torch"]
-    marks: list[Any] = [random.getstate(), repr(np.random.get_state()[1:]), torch.get_rng_state().tolist()]  # noqa: NPY002
+    marks: list[Any] = [random.getstate(), repr(np.random.get_state()), torch.get_rng_state().tolist()]  # noqa: NPY002
     seen: dict[int, object] = {}
     queue = deque([model])
     while queue and len(seen) < _MOST_OBJECTS:
