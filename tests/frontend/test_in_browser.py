@@ -4,18 +4,11 @@ import pytest
 from playwright.sync_api import expect
 
 from support.arenas import PASSWORD, claim, competition_file, finish, settle, submit, zip_bytes
-from support.browsers import HOME, PHONE, chromium, log_in, open_page
+from support.browsers import HOME, PHONE, chromium, drop, log_in, open_page
 from support.entries import entry_zip
 from support.servers import real_server
 
 pytestmark = pytest.mark.browser
-expect.set_options(timeout=60_000)
-
-DROP = """([name, bytes]) => {
-    const dataTransfer = new DataTransfer();
-    dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
-    document.querySelector(".drop").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
-}"""
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +41,7 @@ def test_a_newcomer_signs_up_uploads_the_example_watches_it_run_and_is_ranked(br
 
         page.get_by_role("link", name="See the leaderboard").click()
         expect(page.get_by_role("row", name="ada you").locator(".overall")).to_have_text(score)
-        expect(page.get_by_text("simulated data", exact=True)).to_be_visible()
+        expect(page.get_by_text("simulated data", exact=True).first).to_be_visible()
 
 
 def test_the_page_follows_a_run_without_reloading(browser, arena, compete, ada, url):
@@ -76,13 +69,13 @@ def test_a_dropped_file_is_refused_in_place_or_queued_and_can_be_cancelled(brows
         log_in(page, "ada")
         page.goto(f"{HOME}/submit")
         send = page.get_by_role("button", name="Upload and run")
-        page.evaluate(DROP, ["big.zip", [0] * 4096])
+        drop(page, "big.zip", bytes(4096))
         expect(page.get_by_role("alert")).to_have_text("big.zip is 4 KiB, over the limit of 2 KiB.")
         expect(send).to_be_disabled()
-        page.evaluate(DROP, ["notes.zip", list(b"not a zip")])
+        drop(page, "notes.zip", b"not a zip")
         send.click()
         expect(page.get_by_role("alert")).to_contain_text("not a zip")
-        page.evaluate(DROP, ["good.zip", list(zip_bytes())])
+        drop(page, "good.zip", zip_bytes())
         send.click()
         page.on("dialog", lambda dialog: dialog.accept())
         page.get_by_role("button", name="Cancel run").click()

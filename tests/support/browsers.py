@@ -1,11 +1,13 @@
 """Two ways to use the pages: real Chromium, and an HTTP client that fills in forms as a browser would."""
 
+import os
 import re
 from contextlib import contextmanager
 from html.parser import HTMLParser
+from pathlib import Path
 
 import httpx
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from support.arenas import PASSWORD, SLUG, zip_bytes
 from support.needs import need_program
@@ -21,6 +23,13 @@ _OFFLINE = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+_DROP = """([name, bytes]) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
+    document.querySelector(".drop").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+}"""
+
+expect.set_options(timeout=60_000)
 
 
 @contextmanager
@@ -52,6 +61,24 @@ def log_in(page, username):
     page.get_by_label("Password").fill(PASSWORD)
     page.keyboard.press("Enter")
     page.get_by_role("button", name="Log out").wait_for()
+
+
+def drop(page, name, content):
+    page.locator(".drop.scripted").wait_for()
+    page.evaluate(_DROP, [name, list(content)])
+
+
+def look(page, name):
+    """Fail if the page is wider than a phone. With SCREENSHOTS=FOLDER, keep its four looks there."""
+    page.wait_for_load_state()
+    for viewport in (PHONE, DESKTOP):
+        page.set_viewport_size(viewport)
+        assert page.evaluate("document.documentElement.scrollWidth") <= viewport["width"], name
+        for scheme in ("dark", "light") if (folder := os.environ.get("SCREENSHOTS")) else ():
+            file = Path(folder, f"{viewport['width']}-{scheme}", f"{name}.png")
+            if not file.exists():
+                page.emulate_media(color_scheme=scheme)
+                page.screenshot(path=file, full_page=True, caret="initial")
 
 
 class Markup(HTMLParser):
