@@ -1,24 +1,25 @@
 """The table of baselines, and how each becomes an ordinary submission."""
 
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
-from eegarena import ArenaError, Release, _packing
+from eegarena import Release, _packing
 from eegarena_baselines import band_power, demographic
+from eegarena_baselines.architectures import ARCHITECTURES
+from eegarena_baselines.errors import BaselineError
+from eegarena_baselines.settings import Settings
 from eegarena_baselines.training import Progress, Trainer, train_constant, train_ridge
 from eegarena_scoring import TASKS
 
 _PACKAGE = "eegarena_baselines"
 _HBN_TASKS = ("hbn-behaviour", "hbn-factors")
-_WINDOW_TASKS = tuple(name for name, spec in TASKS.items() if spec.row == "window")
-
-
-class BaselineError(ArenaError):
-    """A baseline cannot be trained or packed as asked."""
+_WINDOW_TASKS = tuple(name for name, spec in TASKS.items() if spec.classes)
+_2025_TASKS = tuple(name for name, spec in TASKS.items() if spec.row == "window" and not spec.classes)
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,14 @@ class Baseline:
     trainer: Trainer | None = None
     packs_untrained: bool = False
 
+    @property
+    def is_neural(self) -> bool:
+        return self.name in ARCHITECTURES
+
+    @property
+    def commands(self) -> list[str]:
+        return ["train"] * (self.is_neural or self.trainer is not None) + ["pack"] * self.packs_untrained
+
 
 BASELINES = {
     baseline.name: baseline
@@ -39,7 +48,7 @@ BASELINES = {
         Baseline(
             "constant",
             "The same answer for everyone",
-            _HBN_TASKS + _WINDOW_TASKS,
+            _HBN_TASKS + _2025_TASKS + _WINDOW_TASKS,
             ("constant",),
             train_constant,
             packs_untrained=True,
@@ -65,15 +74,22 @@ BASELINES = {
             ("band_power_logistic", "spectra"),
             packs_untrained=True,
         ),
+        *(
+            Baseline(
+                name, network.description, _HBN_TASKS + _2025_TASKS, ("neural", "networks", "architectures")
+            )
+            for name, network in ARCHITECTURES.items()
+        ),
     )
 }
 
 
 def find(name: str) -> Baseline:
-    key = name.strip().lower().replace("_", "-")
-    if key not in BASELINES:
-        raise BaselineError(f"There is no baseline {name!r}. Choose from: {', '.join(BASELINES)}.")
-    return BASELINES[key]
+    """Case and dashes do not count, so that braindecode's class names work too."""
+    for baseline in BASELINES.values():
+        if baseline.name.replace("-", "") == name.strip().lower().replace("_", "").replace("-", ""):
+            return baseline
+    raise BaselineError(f"There is no baseline {name!r}. Choose from: {', '.join(BASELINES)}.")
 
 
 def train(
@@ -81,15 +97,19 @@ def train(
     release: Release | str | PathLike[str],
     out: str | PathLike[str],
     *,
+    settings: Settings | None = None,
     progress: Progress | None = None,
+    log: Callable[[str], None] = lambda line: None,
 ) -> tuple[str, ...]:
     """Train on each task of the release that the baseline serves, write the zip, and name those tasks."""
     baseline = find(name)
     to_pack = f"Run: eegarena baselines pack {baseline.name} --out ZIP"
-    if baseline.trainer is None:
+    if "train" not in baseline.commands:
         raise BaselineError(f"{baseline.name} is fitted on the platform, when it is submitted. {to_pack}")
+    if settings and not baseline.is_neural:
+        raise BaselineError(f"{baseline.name} is not a network. Give it only --release and --out.")
     release = release if isinstance(release, Release) else Release(release)
-    tasks = [task for task in release.tasks.values() if task.name in baseline.tasks and not task.folds]
+    tasks = [task for task in release.tasks.values() if task.name in baseline.tasks and not task.spec.classes]
     if not tasks:
         wanted = " or ".join(task for task in baseline.tasks if task not in _WINDOW_TASKS)
         mend = to_pack if baseline.packs_untrained else "Give it a release with one of them."
@@ -98,9 +118,30 @@ def train(
         )
     release.verify(quick=True)
     path = _destination(out)
+    progress = progress or (lambda done, total: None)
     with tempfile.TemporaryDirectory(prefix="eegarena-baseline-") as scratch:
-        baseline.trainer(tasks, Path(scratch), progress or (lambda done, total: None))
-        _zip(baseline, Path(scratch), path)
+        folder = Path(scratch)
+        if baseline.trainer:
+            baseline.trainer(tasks, folder, progress)
+            _zip(baseline, folder, path)
+        else:
+            from eegarena_baselines.checkpoints import Checkpoint
+            from eegarena_baselines.neural_training import train_networks
+
+            settings = settings or Settings()
+            run = {"baseline": baseline.name, "release": release.hash, **settings.recipe()}
+            checkpoint = Checkpoint(path.with_suffix(".checkpoint"), run, resume=settings.resume)
+            train_networks(
+                baseline.name,
+                tasks,
+                folder,
+                settings=settings,
+                checkpoint=checkpoint,
+                progress=progress,
+                log=log,
+            )
+            _zip(baseline, folder, path)
+            checkpoint.path.unlink()
     return tuple(task.name for task in tasks)
 
 

@@ -16,12 +16,16 @@ _GUESSES = {"response_time": 1.5, "success": 0.75}
 class Model:
     def __init__(self, task: Task) -> None:
         path = task.folder / TRAINED
-        known = _GUESSES | (json.loads(path.read_text(encoding="utf-8")) if path.exists() else {})
+        trained = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+        known = _GUESSES | trained.get(task.name, {})
         self.values = {name: known.get(name, 0.0) for name in task.outputs}
         self.classes = len(task.classes)
 
     def predict(self, item: BehaviourItem | FactorsItem | WindowBatch) -> dict[str, NDArray[np.float64]]:
         if isinstance(item, WindowBatch):
-            return {"probabilities": np.full((len(item.windows), self.classes), 1 / self.classes)}
-        rows = len(item.trials) if isinstance(item, BehaviourItem) else 1
+            rows = len(item.windows)
+        else:
+            rows = len(item.trials) if isinstance(item, BehaviourItem) else 1
+        if self.classes:
+            return {"probabilities": np.full((rows, self.classes), 1 / self.classes)}
         return {name: np.full(rows, value) for name, value in self.values.items()}

@@ -17,11 +17,12 @@ Trainer = Callable[[Sequence[ReleaseTask], Path, Progress], None]
 
 
 def train_constant(tasks: Sequence[ReleaseTask], folder: Path, progress: Progress) -> None:
-    values = {}
+    values: dict[str, dict[str, float]] = {task.name: {} for task in tasks}
     for done, task in enumerate(tasks, 1):
         for name, target in _targets(task).items():
-            # Response time is scored mostly by absolute error, which the median makes least.
-            values[name] = float(np.nanmedian(target) if name == "response_time" else target.mean())
+            # This one is scored mostly by absolute error, which the median makes least.
+            absolute = (task.name, name) == ("hbn-behaviour", "response_time")
+            values[task.name][name] = float(np.nanmedian(target) if absolute else target.mean())
         progress(done, len(tasks))
     (folder / constant.TRAINED).write_text(json.dumps(values, indent=2) + "\n", encoding="utf-8")
 

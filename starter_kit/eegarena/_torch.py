@@ -1,7 +1,7 @@
 """A release's task as a torch Dataset."""
 
+import mmap
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +18,22 @@ _MOST_MAPS = 32
 _WINDOW_SECONDS = 2
 
 
-@dataclass(frozen=True)
 class _File:
-    """An array of windows, or a continuous recording, with the truth row of each of its windows."""
+    """An array of windows, or a recording. Its header is read once: that costs more than a window does."""
 
-    path: Path
-    rows: NDArray[np.intp]
+    def __init__(self, path: Path) -> None:
+        array = np.load(path, mmap_mode="r")
+        self.path, self.shape, self.dtype = path, array.shape, array.dtype
+        self.offset, self.strides = array.offset, array.strides
+
+    def map(self) -> NDArray[np.float32]:
+        with self.path.open("rb") as file:
+            content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        return np.ndarray(self.shape, self.dtype, content, self.offset, self.strides)
+
+
+# A file, and the truth row of each of its windows.
+_Placed = tuple[_File, NDArray[np.intp]]
 
 
 class WindowDataset(Dataset[tuple[torch.Tensor, dict[str, torch.Tensor]]]):
@@ -45,9 +55,9 @@ class WindowDataset(Dataset[tuple[torch.Tensor, dict[str, torch.Tensor]]]):
         else:
             files, self._truth = list(_item_files(task, self._size)), task.truth()
         self._names = task.spec.targets
-        self._paths = [file.path for file in files]
-        self._starts = np.cumsum([0, *(len(file.rows) for file in files)])
-        rows = np.concatenate([file.rows for file in files] or [np.empty(0, np.intp)])
+        self._files = [file for file, _ in files]
+        self._starts = np.cumsum([0, *(len(rows) for _, rows in files)])
+        rows = np.concatenate([rows for _, rows in files] or [np.empty(0, np.intp)])
         self._places = np.flatnonzero(_chosen(self._truth["subject"], subjects, task.name)[rows])
         self._rows = rows[self._places]
         self._maps: dict[int, NDArray[np.float32]] = {}
@@ -87,7 +97,7 @@ class WindowDataset(Dataset[tuple[torch.Tensor, dict[str, torch.Tensor]]]):
         if file not in self._maps:
             if len(self._maps) >= _MOST_MAPS:
                 del self._maps[next(iter(self._maps))]
-            self._maps[file] = np.asarray(np.load(self._paths[file], mmap_mode="r"))
+            self._maps[file] = self._files[file].map()
         return self._maps[file]
 
 
@@ -100,26 +110,22 @@ def _chosen(column: NDArray[np.str_], subjects: Iterable[str] | None, task: str)
     return np.isin(column, sorted(wanted))
 
 
-def _shape(path: Path) -> tuple[int, ...]:
-    return tuple(np.load(path, mmap_mode="r").shape)
-
-
-def _item_files(task: ReleaseTask, size: int) -> Iterator[_File]:
+def _item_files(task: ReleaseTask, size: int) -> Iterator[_Placed]:
     row = 0
     for folder in sorted((task._inputs / "items").iterdir()):
         item = read_json(folder / "item.json")
         if "trials" in item:
-            path = folder / item["trials"]
-            start, row = row, row + _shape(path)[0]
-            yield _File(path, np.arange(start, row))
+            file = _File(folder / item["trials"])
+            start, row = row, row + file.shape[0]
+            yield file, np.arange(start, row)
             continue
         for recording in item["recordings"]:
-            path = folder / recording["signal"]
-            yield _File(path, np.full(_shape(path)[1] // size, row))
+            file = _File(folder / recording["signal"])
+            yield file, np.full(file.shape[1] // size, row)
         row += 1
 
 
-def _part_files(task: ReleaseTask, parts: Sequence[str] | None) -> tuple[list[_File], Columns]:
+def _part_files(task: ReleaseTask, parts: Sequence[str] | None) -> tuple[list[_Placed], Columns]:
     labelled = sorted({part for fold in task.folds for part in (*fold.train, *fold.valid)})
     tested = [part for fold in task.folds for part in fold.test]
     chosen = list(dict.fromkeys((labelled or tested) if parts is None else parts))
@@ -131,9 +137,9 @@ def _part_files(task: ReleaseTask, parts: Sequence[str] | None) -> tuple[list[_F
     windows, labels, subjects = PART_FILES
     files, row = {}, 0
     for part in source:
-        path = task._part(part) / windows
-        start, row = row, row + _shape(path)[0]
-        files[part] = _File(path, np.arange(start, row))
+        file = _File(task._part(part) / windows)
+        start, row = row, row + file.shape[0]
+        files[part] = file, np.arange(start, row)
     if source is tested:
         return [files[part] for part in chosen], task.truth()
     label, subject = (

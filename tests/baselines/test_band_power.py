@@ -4,7 +4,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from eegarena import BehaviourItem, FactorsItem, Recording, evaluate
+from eegarena import BehaviourItem, FactorsItem, Recording
+from eegarena._pipeline import evaluate
 from eegarena_baselines.band_power import features
 from eegarena_baselines.catalogue import train
 from eegarena_datasets import prepare, simulate

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import eegarena_baselines
-from eegarena import evaluate
+from eegarena._pipeline import evaluate
 from eegarena_baselines.catalogue import BASELINES, BaselineError, pack, train
 from eegarena_worker.sandboxes import open_sandbox
 from support.commands import eegarena, eegarena_json
 from support.needs import need_data
-from support.releases import hbn_release, window_release
+from support.releases import eeg2025_release, hbn_release, window_release
 
 WAYS = [(name, "train") for name, baseline in BASELINES.items() if baseline.trainer]
 WAYS += [(name, "pack") for name, baseline in BASELINES.items() if baseline.packs_untrained]
@@ -27,7 +27,7 @@ def training(tmp_path_factory):
 @pytest.fixture(scope="module")
 def held_out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("held-out")
-    return [hbn_release(folder / "hbn"), window_release(folder / "windows")]
+    return [hbn_release(folder / "hbn"), window_release(folder / "windows"), eeg2025_release(folder / "2025")]
 
 
 @pytest.mark.parametrize(("name", "way"), WAYS)
@@ -115,12 +115,12 @@ def test_the_wrong_command_or_release_is_answered_with_the_right_one(training, h
 
 def test_the_commands_list_train_and_pack(training, tmp_path):
     listed = {entry["name"]: entry["tasks"] for entry in eegarena_json("baselines", "list")["baselines"]}
-    assert list(listed) == ["constant", "demographic", "band-power", "band-power-logistic"]
+    assert list(listed)[:4] == ["constant", "demographic", "band-power", "band-power-logistic"]
     out = tmp_path / "new folder" / "entry.zip"
     trained = eegarena_json("baselines", "train", "band-power", "--release", training.path, "--out", out)
     assert trained["tasks"] == listed["band-power"] == ["hbn-behaviour", "hbn-factors"]
     assert zipfile.is_zipfile(trained["path"])
     assert "eegmat" in eegarena("baselines", "pack", "constant", "--out", out).stdout
     assert (
-        "Choose from: constant" in eegarena("baselines", "pack", "eegnet", "--out", out, check=False).stderr
+        "Choose from: constant" in eegarena("baselines", "pack", "resnet", "--out", out, check=False).stderr
     )
