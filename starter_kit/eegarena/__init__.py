@@ -1,6 +1,7 @@
 """What contestants import. The names in `__all__` are public; every module of the package is private."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -80,6 +81,9 @@ __all__ = [
 ]
 
 if not TYPE_CHECKING:
+    # Or else `help(eegarena)` and `import *` would fail on the base install.
+    if not find_spec("torch"):
+        __all__.remove("WindowDataset")
 
     def __getattr__(name: str) -> Any:
         for module, names in _MODULES.items():

@@ -1,5 +1,6 @@
 """The base commands, in a Python that lacks what Windows lacks, and every extra."""
 
+import os
 import subprocess
 import sys
 
@@ -40,6 +41,7 @@ def test_the_base_commands_need_neither_posix_nor_an_extra(tmp_path):
         env = {"PYTHONPATH": str(tmp_path), "XDG_CONFIG_HOME": str(tmp_path / "config")}
         blocked = subprocess.run([sys.executable, "-c", "import fcntl"], env=env, capture_output=True)
         assert b"ModuleNotFoundError" in blocked.stderr
+        subprocess.run([sys.executable, "-c", "from eegarena import *"], env=os.environ | env, check=True)
         options = {"env": env | {"EEGARENA_URL": "", "EEGARENA_TOKEN": ""}, "cwd": tmp_path}
         eegarena("login", site.url, "--token", "-", input=site.person().token, **options)
         eegarena("init", "entry", **options)

@@ -21,8 +21,10 @@ def nearest_file(error: BaseException, folder: Path) -> str:
     names = [PureWindowsPath(name).name for name in _mentioned(error)]
     files = [path for path in islice(folder.rglob("*"), _MOST_FILES) if path.suffix != ".py"]
     files = sorted(path for path in files if path.is_file())
-    if not names or not files:
-        return "The zip holds nothing but code: put the file beside submission.py." if names else ""
+    if not names:
+        return ""
+    if not files:
+        return "The zip holds nothing but code. Put the file beside submission.py, that is, in task.folder."
     likeness, wanted, best = max(
         ((_likeness(name, path.name), name, path) for name in names for path in files), key=lambda f: f[0]
     )
