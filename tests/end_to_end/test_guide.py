@@ -46,12 +46,10 @@ def test_the_guide_leads_from_pip_install_to_a_place_on_the_board(server, tmp_pa
         "ARENA": server.url,
         "HOME": str(home),
         "PATH": os.pathsep.join([str(Path(sys.executable).resolve().parent), os.defpath]),
-
-            "PIP_NO_INDEX": "1",
-            "PIP_FIND_LINKS": str(wheels),
-            "PIP_COMPILE": "0",
-            "PIP_CONFIG_FILE": os.devnull
-        ,
+        "PIP_NO_INDEX": "1",
+        "PIP_FIND_LINKS": str(wheels),
+        "PIP_COMPILE": "0",
+        "PIP_CONFIG_FILE": os.devnull,
         **{name: value for name, value in os.environ.items() if name.startswith("OPENBLAS")},
     }
     answers = {"Username or e-mail address:": "newcomer", "Password:": PASSWORD}
