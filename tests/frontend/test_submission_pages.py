@@ -166,7 +166,5 @@ def test_the_history_pages_from_newest_to_oldest(arena, compete, ada, visitor, m
     for score in (0.1, 0.2, 0.3):
         settle(arena, submit(arena, ada), score=score)
     first, second = (visitor.read(f"{HOME}/submissions?page={page}") for page in (1, 2))
-    assert [row[-1] for row in first.rows[1:] + second.rows[1:]] == [
-        f"0.{n}000 simulated data" for n in (3, 2, 1)
-    ]
+    assert [row[-1] for row in first.rows[1:] + second.rows[1:]] == [f"0.{n}000 simulated" for n in (3, 2, 1)]
     assert ("Older" in first.text, "Older" in second.text, "Newer" in second.text) == (True, False, True)
