@@ -7,13 +7,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from eegarena_core import exporting
+from eegarena_core.competition_choices import TASKS
 from eegarena_core.competition_file import CompetitionFile
 from eegarena_core.environments import EnvironmentsFile
 from eegarena_core.errors import InvalidError
 from eegarena_core.file_sections import explain
 from eegarena_core.phase_file import PhaseFile, ResourcesFile
 from eegarena_core.written_times import read_time, read_zone, write_time
-from eegarena_scoring import TASKS
 
 MOST_PHASES = 50
 # The Markdown has an editor of its own, and a file that omits it leaves it as it is.

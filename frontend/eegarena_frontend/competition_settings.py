@@ -1,18 +1,16 @@
 """Creating and editing a competition, in a form or as YAML. Every save is previewed first."""
 
-from dataclasses import asdict
 
 from fastapi import APIRouter
 from starlette.responses import Response
 
-from eegarena._sandbox import Limits
 from eegarena_core import applying, competition_releases, competitions, exporting, organisers, releases
+from eegarena_core.competition_choices import DEFAULT_LIMITS, PRESETS, TASKS
 from eegarena_core.errors import RefusedError
 from eegarena_frontend import competition_form
 from eegarena_frontend.errors import status_of
 from eegarena_frontend.rendering import path
 from eegarena_frontend.visits import Visit, Visiting
-from eegarena_scoring import PRESETS, TASKS
 
 router = APIRouter()
 
@@ -87,7 +85,7 @@ def _edit(visit: Visit, slug: str | None, *, as_file: bool) -> Response:
         places=competition_form.phase_places(fields),
         presets=[(name, name) for name in PRESETS],
         tasks=TASKS,
-        defaults=asdict(Limits()),
+        defaults=DEFAULT_LIMITS,
         **context,
     )
 
