@@ -53,13 +53,13 @@ class Braindecode(nn.Module):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             from braindecode import models
-            from braindecode.models.labram import LABRAM_CHANNEL_ORDER
 
             self.keywords = {}
             if name == "Labram":
                 # It has 128 named places. Untrained, they mean nothing yet, so channels take them in order.
-                channels = min(channels, len(LABRAM_CHANNEL_ORDER))
-                self.keywords = {"ch_names": list(LABRAM_CHANNEL_ORDER[:channels])}
+                places = models.labram.LABRAM_CHANNEL_ORDER
+                channels = min(channels, len(places))
+                self.keywords = {"ch_names": list(places[:channels])}
             self.channels = channels
             self.model = getattr(models, name)(
                 n_chans=channels,

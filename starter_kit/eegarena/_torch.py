@@ -65,7 +65,7 @@ class WindowDataset(Dataset[tuple[torch.Tensor, dict[str, torch.Tensor]]]):
     @property
     def subjects(self) -> NDArray[np.str_]:
         """Each window's subject. Split on these: windows of one person are much alike."""
-        return self._truth["subject"][self._rows]
+        return self._truth["subject"].take(self._rows)
 
     @property
     def targets(self) -> Columns:

@@ -107,12 +107,13 @@ def test_a_zip_predicts_the_same_in_a_sandbox(name, tasks, hbn, tmp_path):
             np.testing.assert_allclose(result.predictions[task][output], values, atol=1e-4)
 
 
-@pytest.mark.parametrize("at", [0.4, 0.9])
-def test_an_interrupted_and_resumed_training_writes_the_same_zip(at, hbn, tmp_path):
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize(("at", "workers"), [(0.4, 0), (0.9, 1)])
+def test_an_interrupted_and_resumed_training_writes_the_same_zip(at, workers, hbn, tmp_path):
     train("simple", hbn, tmp_path / "whole.zip", settings=QUICK)
     interrupt(hbn, tmp_path / "broken.zip", QUICK, at)
-    lines = []
-    train("simple", hbn, tmp_path / "broken.zip", settings=replace(QUICK, resume=True), log=lines.append)
+    lines, resume = [], replace(QUICK, resume=True, workers=workers)
+    train("simple", hbn, tmp_path / "broken.zip", settings=resume, log=lines.append)
     assert not any(line.startswith("hbn-behaviour, epoch 1:") for line in lines)
     assert (tmp_path / "broken.zip").read_bytes() == (tmp_path / "whole.zip").read_bytes()
     assert sorted(path.name for path in tmp_path.iterdir()) == ["broken.zip", "whole.zip"]
