@@ -1,6 +1,5 @@
 """Creating and editing a competition, in a form or as YAML. Every save is previewed first."""
 
-
 from fastapi import APIRouter
 from starlette.responses import Response
 
