@@ -10,11 +10,13 @@ x-settings: &settings
   EEGARENA_DATABASE_URL: postgresql://eegarena:${DATABASE_PASSWORD:?Set DATABASE_PASSWORD to the output of openssl rand -hex 24}@database/eegarena
   EEGARENA_BROKER_URL: redis://:${BROKER_PASSWORD:?Set BROKER_PASSWORD to the output of openssl rand -hex 24}@broker
   EEGARENA_LOG_FORMAT: ${EEGARENA_LOG_FORMAT:-json}
+  # Without it, organisers could name no folder of their own.
+  EEGARENA_RELEASES_DIR: /releases
 
 x-server: &server
   <<: *service
   image: ${SERVER_IMAGE:-eegarena-server:latest}
-  # Any other EEGARENA_* setting goes in this file too.
+  # Any other EEGARENA_* setting, such as the public URL and the mail server, goes in this file too.
   env_file: .env
   init: true
   read_only: true
@@ -76,7 +78,7 @@ services:
     environment:
       <<: *settings
       EEGARENA_WORKERS: "0"
-      # The proxy arrives from the network's gateway, and its X-Forwarded-Proto makes cookies Secure.
+      # The proxy arrives from the network's gateway, and must set X-Forwarded-For and -Proto itself.
       FORWARDED_ALLOW_IPS: "*"
     volumes: ["server:/srv/eegarena", *releases]
     # For a TLS proxy on this host.
