@@ -193,13 +193,17 @@ class _Steps:
 
 def _submit_code(client: "Client", path: Path, steps: _Steps, options: dict[str, Any]) -> "Submission":
     from eegarena._sending import checked_zip
+    from eegarena._sifting import left_out_notes
 
     if path.is_dir():
         # Packing can take minutes, so a missing login is found out first.
         client.me()
     steps.begin("packing")
-    with checked_zip(path, steps.advance) as archive:
+    left_out: dict[str, str] = {}
+    with checked_zip(path, steps.advance, left_out.__setitem__) as archive:
         steps.begin("uploading")
+        for line in left_out_notes(left_out):
+            output.say(line)
         return client.submit(archive, **options)
 
 

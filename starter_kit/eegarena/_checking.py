@@ -19,7 +19,7 @@ from eegarena._packing import pack
 from eegarena._release import Release
 from eegarena._requirements import FILE, find_file, read_requirements
 from eegarena._sandbox import Limits, Sandbox
-from eegarena._sifting import left_out_lines
+from eegarena._sifting import left_out_notes
 from eegarena._submission_paths import ENTRY_POINT
 from eegarena_scoring import PRESETS, TASKS, TaskWeights
 
@@ -127,8 +127,7 @@ def _zipped(path: Path, out: Path, notes: list[str]) -> Path:
     try:
         return pack(path, out, on_left_out=left_out.__setitem__)
     finally:
-        clutter = ("cache", "version control", "settings", "environment")
-        notes += left_out_lines({name: why for name, why in left_out.items() if why not in clutter})
+        notes += left_out_notes(left_out)
 
 
 def _requirements(code: Path, problems: list[Problem]) -> Packages:

@@ -23,6 +23,7 @@ from eegarena._release import Columns, Fold, Release, ReleaseError, ReleaseTask
 from eegarena._requirements import FILE, Installer, find_file, read_requirements
 from eegarena._reruns import Reruns
 from eegarena._sandbox import Job, Limits, Sandbox
+from eegarena._sifting import left_out_notes
 from eegarena_scoring import TaskScore, TaskWeights, overall
 
 
@@ -92,7 +93,7 @@ def evaluate(
             own: dict[str, Path] = {}
             if submission is not None:
                 code = own["/submission"] = folder / "submission"
-                hashes["submission"] = _unpack(Path(submission), code, archive_limits)
+                hashes["submission"] = _unpack(Path(submission), code, archive_limits, log)
                 if requirements := _requirements(code, installer, log):
                     assert installer is not None
                     lent = installer.installed(requirements, sandbox, log=log, cancelled=cancelled)
@@ -144,9 +145,12 @@ def _check_release(release: Release, sandbox: Sandbox) -> None:
             )
 
 
-def _unpack(submission: Path, code: Path, limits: ArchiveLimits) -> str:
+def _unpack(submission: Path, code: Path, limits: ArchiveLimits, log: Callable[[str], None]) -> str:
     if submission.is_dir():
-        submission = pack(submission, code.with_suffix(".zip"), limits=limits)
+        left_out: dict[str, str] = {}
+        submission = pack(submission, code.with_suffix(".zip"), limits, on_left_out=left_out.__setitem__)
+        for note in left_out_notes(left_out):
+            log(f"{note}\n")
     unpack(submission, code, limits=limits)
     return hash_file(submission)
 

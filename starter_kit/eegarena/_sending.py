@@ -16,6 +16,7 @@ from eegarena._errors import ArenaError
 from eegarena._hashing import hash_file
 from eegarena._packing import pack
 from eegarena._replies import Submission
+from eegarena._sifting import LeftOutHandler
 
 Progress = Callable[[int, int], None]
 
@@ -27,12 +28,14 @@ _ANY_SIZE = ArchiveLimits(packed_bytes=sys.maxsize, unpacked_bytes=sys.maxsize, 
 
 
 @contextmanager
-def checked_zip(path: Path, progress: Progress | None = None) -> Iterator[Path]:
+def checked_zip(
+    path: Path, progress: Progress | None = None, on_left_out: LeftOutHandler | None = None
+) -> Iterator[Path]:
     """The zip itself, or a folder's, packed for the occasion."""
     if path.is_dir():
         with tempfile.TemporaryDirectory(prefix="eegarena-") as folder:
             out = Path(folder, f"{path.resolve().name[:60] or 'submission'}.zip")
-            yield pack(path, out, _ANY_SIZE, progress=progress)
+            yield pack(path, out, _ANY_SIZE, progress=progress, on_left_out=on_left_out)
     elif path.exists():
         inspect_archive(path, _ANY_SIZE)
         yield path

@@ -20,6 +20,7 @@ _BY_NAME = {
     **dict.fromkeys(("__pycache__", ".ipynb_checkpoints", ".hypothesis"), "cache"),
     **dict.fromkeys((".mypy_cache", ".pytest_cache", ".ruff_cache"), "cache"),
 }
+_CLUTTER = set(_BY_NAME.values())
 _DATA_CACHES = ("mne_data", "eegdash_cache", ".eegdash_cache")
 _ENVIRONMENT_SIGNS = ("pyvenv.cfg", "conda-meta")
 _DRAFT = re.compile(r"\..+\.(partial|download)-[0-9a-f]{8,}")
@@ -56,6 +57,11 @@ def left_out_lines(left_out: Mapping[str, str]) -> list[str]:
         f"Left out ({reason}): {listed(name for name in sorted(left_out) if left_out[name] == reason)}"
         for reason in sorted(set(left_out.values()))
     ]
+
+
+def left_out_notes(left_out: Mapping[str, str]) -> list[str]:
+    """The same, for what a model could miss: no caches, settings and the like."""
+    return left_out_lines({name: reason for name, reason in left_out.items() if reason not in _CLUTTER})
 
 
 def _judge(path: Path, ignored: bool | None, among_data: bool) -> tuple[str | None, bool]:

@@ -7,6 +7,7 @@ import pytest
 from support.arenas import PASSWORD, claim, settle, submit
 from support.commands import COMMAND, eegarena, eegarena_json
 from support.entries import entry_folder, entry_zip
+from support.releases import hbn_release
 from support.sites import open_site
 
 
@@ -116,3 +117,19 @@ def test_a_missing_path_is_an_error_in_json_too(ada, tmp_path):
     done = eegarena("submit", tmp_path / "nothing.zip", "--json", env=ada.env, check=False)
     assert done.returncode == 1
     assert "nothing.zip" in json.loads(done.stdout)["error"]["message"]
+
+
+@pytest.mark.parametrize("command", ["submit", "evaluate"])
+def test_data_that_is_left_out_of_a_folder_is_named(ada, tmp_path, command):
+    folder = entry_folder(tmp_path / "model")
+    (folder / "template.edf").touch()
+    (folder / ".git").mkdir()
+    options = ["--no-wait"]
+    if command == "evaluate":
+        options = ["--release", hbn_release(tmp_path / "release").path, "--sandbox", "none"]
+    done = eegarena(command, folder, *options, "--json", env=ada.env)
+    (note,) = (line for line in done.stderr.splitlines() if line.startswith("Left out"))
+    assert "template.edf" in note
+    assert json.loads(done.stdout)["error"] is None
+    if command == "submit":
+        eegarena("cancel", env=ada.env)
