@@ -195,7 +195,7 @@ class WindowTaskWriter(TaskWriter):
             raise ReleaseError(f"No fold of {self.spec.name} uses the part {part!r}.")
         self._admit(subject)
         spool = self._draft.place(f"spool/{self.spec.name}/{secrets.token_hex(8)}.npy")
-        np.save(spool, self._signal(windows))
+        np.save(spool, np.ascontiguousarray(self._signal(windows), "<f4"))
         targets = np.asarray(labels, dtype=np.int64 if self.spec.classes else np.float64)
         self._added[subject] = _Spooled(part, spool, targets.reshape(len(windows)))
 
@@ -217,7 +217,7 @@ class WindowTaskWriter(TaskWriter):
         )
         order = self._draft.random(self.spec.name, "part", part).permutation(len(truth["subject"]))
         folder = f"{self._folder}/parts/{part}"
-        self._scatter(list(members.values()), np.argsort(order), self._draft.place(f"{folder}/windows.npy"))
+        self._gather(list(members.values()), order, self._draft.place(f"{folder}/windows.npy"))
         truth = {name: column[order] for name, column in truth.items()}
         if part in self._learned:
             subjects = np.array([numbers[subject] for subject in truth["subject"]], dtype=np.int64)
@@ -225,19 +225,24 @@ class WindowTaskWriter(TaskWriter):
             self._draft.write_array(f"{folder}/subjects.npy", subjects)
         return truth
 
-    def _scatter(self, members: Sequence[_Spooled], places: NDArray[np.intp], path: Path) -> None:
-        # Plain writes, as a full disk under a memory map ends the process without a message.
+    def _gather(self, members: Sequence[_Spooled], order: NDArray[np.intp], path: Path) -> None:
+        """Write front to back. Where a file's blocks lie, which a sandbox can ask, may tell their age."""
         shape = np.load(members[0].windows, mmap_mode="r").shape[1:]
+        size = 4 * math.prod(shape)
+        sources: list[tuple[Path, int]] = []
+        for member in members:
+            windows = np.load(member.windows, mmap_mode="r")
+            if windows.shape[1:] != shape:
+                raise ReleaseError(f"its windows differ in shape: {shape} and {windows.shape[1:]}.")
+            sources += [(member.windows, windows.offset + row * size) for row in range(len(windows))]
+        # Plain writes, as a full disk under a memory map ends the process without a message.
         with path.open("wb") as file:
-            header = {"descr": "<f4", "fortran_order": False, "shape": (len(places), *shape)}
+            header = {"descr": "<f4", "fortran_order": False, "shape": (len(order), *shape)}
             np.lib.format.write_array_header_1_0(file, header)
-            start, remaining = file.tell(), iter(places.tolist())
-            for member in members:
-                windows = np.load(member.windows)
-                if windows.shape[1:] != shape:
-                    raise ReleaseError(f"its windows differ in shape: {shape} and {windows.shape[1:]}.")
-                for window in windows:
-                    file.seek(start + next(remaining) * window.nbytes)
-                    file.write(window.astype("<f4").tobytes())
-                member.windows.unlink()
+            for spool, offset in (sources[row] for row in order):
+                with spool.open("rb") as source:
+                    source.seek(offset)
+                    file.write(source.read(size))
+        for member in members:
+            member.windows.unlink()
         self._draft.record(path)

@@ -1,5 +1,7 @@
+import io
 import json
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -51,6 +53,29 @@ def test_test_windows_of_all_subjects_are_mixed_in_one_file_without_labels(tmp_p
     train = task.split(["train"])
     assert train.labels.tolist() == (train.windows[:, 0, 0] % 2).tolist()
     assert len(set(zip(train.subjects, train.windows[:, 0, 0] // 100, strict=True))) == 2
+
+
+def test_a_part_reaches_the_disk_in_its_shuffled_order_and_not_by_subject(tmp_path, monkeypatch):
+    places, opened = [], Path.open
+
+    class Watched(io.FileIO):
+        def write(self, data):
+            places.append(self.tell())
+            return super().write(data)
+
+    def watching(path, mode="r", *arguments, **options):
+        is_part = mode == "wb" and path.match("test/windows.npy")
+        return Watched(path, mode) if is_part else opened(path, mode, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", watching)
+    with ReleaseWriter(tmp_path / "release", dataset="eegmat", simulated=True) as writer:
+        task = writer.window_task("eegmat", LAYOUT, protocol={}, folds=[SPLIT])
+        for subject, part in enumerate(["train", "valid", "test", "test"]):
+            task.add(f"s{subject}", part, np.asfortranarray(numbered(subject, 20)), np.arange(20) % 2)
+
+    assert len(places) >= 40
+    assert places == sorted(places)
+    assert not np.ptp(eegarena.Release(tmp_path / "release").tasks["eegmat"].windows(), axis=(1, 2)).any()
 
 
 def test_without_a_seed_the_shuffle_cannot_be_repeated(tmp_path):
