@@ -241,14 +241,22 @@ def test_a_worker_in_a_container_has_its_paths_translated(engine, sandbox, relea
     mounts = [f"{path}:{path}:ro" for path in (ROOT, *host_python.folders())]
     mounts += [f"{tmp_path}:/srv/arena", f"{engine.socket}:/var/run/docker.sock"]
 
-    def worker(workspace):
+    def worker(workspace, network="none"):
         arguments = ["/srv/arena/entry", "/srv/arena/release", workspace, RUNTIME, "runc", "60"]
         blas = {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS")}
-        options = {"volumes": mounts, "environment": blas, "network_mode": "none", "remove": True}
+        options = {"volumes": mounts, "environment": blas, "network_mode": network, "remove": True}
         return engine.client.containers.run(BASE, [sys.executable, "-c", WORKER, *arguments], **options)
 
     assert worker("/srv/arena").splitlines()[-1] == b"scored"
     assert b"platform_fault: The worker is in a container" in worker("/tmp")
+
+    (tmp_path / "other").mkdir()
+    options = {"volumes": [f"{tmp_path / 'other'}:/srv/arena"], "network_mode": "none", "detach": True}
+    neighbour = engine.client.containers.run(BASE, ["sleep", "600"], **options)
+    try:
+        assert worker("/srv/arena", f"container:{neighbour.name}").splitlines()[-1] == b"scored"
+    finally:
+        neighbour.remove(force=True)
 
 
 @pytest.mark.parametrize(

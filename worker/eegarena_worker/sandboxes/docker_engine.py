@@ -23,7 +23,7 @@ REQUEST_SECONDS = 120
 _BRISK_SECONDS = 10
 _EMPTY_IMAGE = "eegarena-empty"
 _LIMITS = {"MemoryLimit": "memory", "PidsLimit": "processes", "CpuCfsQuota": "CPU time"}
-_OWN_CONTAINER = re.compile(r"/containers/([0-9a-f]{64})/(?:hostname|hosts|resolv\.conf) /etc/")
+_NETWORKS_CONTAINER = re.compile(r"/containers/([0-9a-f]{64})/(?:hostname|hosts|resolv\.conf) /etc/")
 
 
 class Engine:
@@ -70,11 +70,18 @@ class Engine:
 
     def _find_own_mounts(self) -> dict[Path, str] | None:
         table = Path("/proc/self/mountinfo")
-        if table.exists() and (own := _OWN_CONTAINER.search(table.read_text(errors="replace"))):
-            with suppress(NotFound):
-                mounts = self.api.inspect_container(own[1])["Mounts"]
-                return {Path(mount["Destination"]): mount["Source"] for mount in mounts}
-        return None
+        text = table.read_text(errors="replace") if table.exists() else ""
+        if not (named := _NETWORKS_CONTAINER.search(text)):
+            return None
+        # Containers that share a network all have the files of the one that made it.
+        found = [
+            {Path(mount["Destination"]): mount["Source"] for mount in container["Mounts"] or ()}
+            for container in self.api.containers()
+            if named[1] in (container["Id"], container["HostConfig"]["NetworkMode"].partition(":")[2])
+        ]
+        if len(found) > 1:
+            return _matching(found, text)
+        return found[0] if found else None
 
     def empty_image(self) -> str:
         """An image that holds nothing, for a container whose files are all mounted."""
@@ -91,6 +98,33 @@ class Engine:
                 if error.status_code != 409:  # The engine is removing it already.
                     raise
                 self.api.wait(container, timeout=REQUEST_SECONDS, condition="removed")
+
+
+def _matching(candidates: list[dict[Path, str]], table: str) -> dict[Path, str]:
+    """Of several containers' mounts, those that the kernel's table shows to be ours."""
+    rows = [[_unescaped(field) for field in line.split(" ")[3:5]] for line in table.strip().split("\n")]
+    roots = {Path(target): root.rstrip("/") for root, target in rows}
+
+    def is_ours(target: Path, source: str) -> bool:
+        # The table gives a path within its file system, which may start below or above the host's root.
+        root = roots.get(target.resolve())
+        return root is not None and (source.endswith(root) or root.endswith(source))
+
+    def fit(mounts: dict[Path, str]) -> tuple[int, int]:
+        # Not all need match: the table shows a source that is a link under the name that it leads to.
+        return sum(is_ours(*mount) for mount in mounts.items()), -len(mounts)
+
+    best = max(candidates, key=fit)
+    if not fit(best)[0] or any(fit(mounts) == fit(best) and mounts != best for mounts in candidates):
+        raise ArenaError(
+            "The worker's container shares its network with another, and cannot be told from it. "
+            "Give it a network of its own."
+        )
+    return best
+
+
+def _unescaped(field: str) -> str:
+    return re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), field)
 
 
 def reason(error: BaseException) -> str:
