@@ -216,7 +216,7 @@ class _Run:
                 with run._stage("predict", task.name, mounts, reruns) as output:
                     return read_predictions(output, task.spec, rows)
             except RunFailure as failure:
-                left = deadline - time.monotonic()
+                left = deadline + sum(reruns.waits) - time.monotonic()
                 if failure.kind is FailureKind.OUT_OF_TIME:
                     limit = f"The task was stopped at its limit of {self.limits.timeout_s:g} s."
                     raise RunFailure(FailureKind.OUT_OF_TIME, limit) from None
@@ -249,6 +249,7 @@ class _Run:
                 log=feed,
                 cancelled=self.cancelled,
                 largest_batch=reruns.largest if reruns else None,
+                waited=reruns.waits.append if reruns else None,
             )
             try:
                 exit_code = self.sandbox.run(job)

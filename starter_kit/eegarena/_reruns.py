@@ -14,6 +14,7 @@ class Reruns:
 
     def __init__(self) -> None:
         self.largest = SIZES[-1]
+        self.waits: list[float] = []
         self._tried: int | None = None
         self._tail = b""
 

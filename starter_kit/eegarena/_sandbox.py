@@ -45,6 +45,8 @@ class Job:
     cancelled: Callable[[], bool]
     largest_batch: int | None = None
     """The most windows that a 2025 entry may be given at once."""
+    waited: Callable[[float], None] | None = None
+    """Told the seconds spent waiting for GPUs, which are not the job's."""
 
 
 class Sandbox(Protocol):

@@ -3,22 +3,29 @@
 import secrets
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
-from eegarena import ArenaError, RunFailure
+from eegarena import ArenaError, Limits, RunFailure
+from eegarena._pipeline import evaluate
+from eegarena._runner.batching import NOTICE
 from eegarena_core.settings import Settings
 from eegarena_worker.sandboxes import gpus, open_sandbox
 from eegarena_worker.server_sandbox import server_sandbox
 from support.engines import RUNTIME, default_engine
+from support.releases import eeg2025_release
 from support.sandboxes import eventually, job_in
 
 HOLDER = """
 import pathlib, sys, types
 from eegarena import Limits
 from eegarena_worker.sandboxes import gpus
-job = types.SimpleNamespace(limits=Limits(gpus=2), cancelled=bool)
+job = types.SimpleNamespace(limits=Limits(gpus=2), cancelled=bool, waited=None)
 with gpus.borrowed(["0", "1", "2"], job, pathlib.Path(sys.argv[1])) as taken:
     print(*taken, flush=True)
     sys.stdin.read()
@@ -83,6 +90,27 @@ def test_a_job_that_waits_for_two_gpus_is_not_overtaken(tmp_path):
             pool.submit(take, count)
             eventually(lambda count=count: count in waiting or order)
     assert order[0] == 2
+
+
+def test_the_wait_for_a_gpu_takes_nothing_from_a_task_that_starts_again(tmp_path, monkeypatch):
+    now, limits, others = [0.0], [], ExitStack()
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    others.enter_context(gpus.borrowed(["0"], job_in(tmp_path, gpus=1), tmp_path))
+
+    def an_hour_passes():
+        now[0] += 3600
+        others.close()
+
+    def run(job):
+        with gpus.borrowed(["0"], replace(job, cancelled=an_hour_passes), tmp_path):
+            limits.append(job.limits.timeout_s)
+            now[0] += 10
+            job.log(f"{NOTICE}64 are tried\n".encode())
+            return 1
+
+    sandbox = SimpleNamespace(runtime="", visible=(), run=run)
+    evaluate(None, eeg2025_release(tmp_path / "release"), sandbox, limits=Limits(gpus=1, timeout_s=60))
+    assert limits == [60, 50]
 
 
 def test_the_engine_is_asked_for_the_jobs_own_gpus(tmp_path, monkeypatch):

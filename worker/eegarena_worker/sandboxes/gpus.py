@@ -57,9 +57,12 @@ def borrowed(names: Sequence[str], job: Job, locks: Path) -> Iterator[list[str]]
     with ExitStack() as held:
         taken: list[str] = []
         if wanted:
+            asked = time.monotonic()
             # One at a time gathers, or jobs that need one GPU could keep a job that needs two waiting.
             with _taken([f"turn-{hash_value(sorted(names))[:16]}"], 1, job, locks):
                 taken = held.enter_context(_taken(names, wanted, job, locks))
+            if job.waited:
+                job.waited(time.monotonic() - asked)
         yield taken
 
 
