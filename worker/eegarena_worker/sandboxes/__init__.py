@@ -54,7 +54,7 @@ def open_sandbox(
     if name in _SANDBOXES:
         return _SANDBOXES[name](image, runtime, server)
     if name != "auto":
-        raise ArenaError(f"The sandbox must be auto, {' or '.join(_SANDBOXES)}, not {name!r}.")
+        raise ArenaError(f"The sandbox must be one of auto, {', '.join(_SANDBOXES)}, not {name!r}.")
     reasons = []
     for choice in (_bubblewrap, _docker):
         try:
