@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from typing import Any, Literal
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import ForeignKey, UniqueConstraint, select
 from sqlalchemy.orm import Mapped, Session, mapped_column, relationship, selectinload
@@ -197,15 +198,15 @@ def open_phase(competition: Competition, name: str | None, now: datetime) -> Pha
         return phase
     if name is None:
         phase = next((later for later in competition.phases if later.starts_at > now), phase)
-    event = f"opens at {spell(phase.starts_at)}"
+    event = f"opens at {spell(phase.starts_at, competition.timezone)}"
     if phase.ends_at is not None and phase.ends_at <= now:
-        event = f"closed at {spell(phase.ends_at)}"
+        event = f"closed at {spell(phase.ends_at, competition.timezone)}"
     others = "".join(f" Open now: {each.name}." for each in competition.phases if each.state(now) == "open")
     raise PhaseClosedError(f"The phase {phase.name} {event}.{others}")
 
 
-def spell(time: datetime) -> str:
-    return f"{time:%Y-%m-%d %H:%M %Z}"
+def spell(time: datetime, timezone: str = "UTC") -> str:
+    return f"{time.astimezone(ZoneInfo(timezone)):%Y-%m-%d %H:%M %Z}"
 
 
 def phase_view(phase: Phase, now: datetime) -> PhaseView:
