@@ -2,7 +2,6 @@
 
 from datetime import datetime
 from typing import Any, Literal
-from zoneinfo import ZoneInfo
 
 from sqlalchemy import ForeignKey, UniqueConstraint, select
 from sqlalchemy.orm import Mapped, Session, mapped_column, relationship, selectinload
@@ -14,6 +13,7 @@ from eegarena_core.environments import EnvironmentsView
 from eegarena_core.errors import InvalidError, NotFoundError, PhaseClosedError
 from eegarena_core.releases import RegisteredRelease
 from eegarena_core.views import View
+from eegarena_core.written_times import read_zone
 
 State = Literal["upcoming", "open", "closed"]
 PAGES = {"overview": "Overview", "data": "Data", "rules": "Rules", "faq": "FAQ", "timeline": "Timeline"}
@@ -206,7 +206,7 @@ def open_phase(competition: Competition, name: str | None, now: datetime) -> Pha
 
 
 def spell(time: datetime, timezone: str = "UTC") -> str:
-    return f"{time.astimezone(ZoneInfo(timezone)):%Y-%m-%d %H:%M %Z}"
+    return f"{time.astimezone(read_zone(timezone)):%Y-%m-%d %H:%M %Z}"
 
 
 def phase_view(phase: Phase, now: datetime) -> PhaseView:

@@ -45,8 +45,7 @@ def require_room(
     if quota.daily_left == 0:
         renewal = "The phase ends before it renews."
         if quota.renews_at is not None:
-            local = quota.renews_at.astimezone(read_zone(competition.timezone))
-            renewal = f"It renews at {competitions.spell(local)}."
+            renewal = f"It renews at {competitions.spell(quota.renews_at, competition.timezone)}."
         raise QuotaError(
             f"Your team has reached the daily limit of {phase.daily_limit} in {phase.name}. {renewal}",
             renews_at=quota.renews_at,

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo
 
 from eegarena_core.board_progress import ProgressView, StepView
+from eegarena_core.written_times import read_zone
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def lay_out(progress: ProgressView, until: datetime, zone: str) -> Plot | None:
         return Line(name, f"M{dots[0][0]} {dots[0][1]}{moves}H100", dots)
 
     ending = "%b %Y" if span > timedelta(days=300) else "%b" if span > timedelta(days=3) else "%b, %H:%M"
-    times = [(share, (start + span * share / 100).astimezone(ZoneInfo(zone))) for share in (0, 50, 100)]
+    times = [(share, (start + span * share / 100).astimezone(read_zone(zone))) for share in (0, 50, 100)]
     return Plot(
         lines=[line(name, each) for name, each in (("best", progress.best), ("mine", progress.mine)) if each],
         baseline=y(progress.baseline.score) if progress.baseline else None,

@@ -74,6 +74,7 @@ class Team(TypedDict):
     size_limit: int | None
     invitation_code: str
     baseline: bool
+    disqualification: str | None
 
 
 class Quota(TypedDict):

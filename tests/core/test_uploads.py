@@ -101,7 +101,7 @@ def test_an_upload_that_ends_after_the_deadline_is_refused_not_moved_to_the_next
         with pytest.raises(errors.PhaseClosedError, match=r"warm-up closed at .* Open now: final"):
             upload.finish(now=deadline)
     assert files(arena) == []
-    with pytest.raises(errors.PhaseClosedError, match="opens at 2023-12-31 23:00 UTC"):
+    with pytest.raises(errors.PhaseClosedError, match="opens at 2024-01-01 00:00 CET"):
         submit(arena, ada, now=NOW.replace(year=2020))
 
 

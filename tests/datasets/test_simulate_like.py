@@ -75,7 +75,7 @@ def test_targets_reach_the_signal_only_through_the_effect(side, tmp_path, effect
     assert np.array_equal(before, signal(side, tmp_path / "after", effect=effect)) == (effect == 0)
 
 
-def test_behaviour_is_planted_only_in_the_two_seconds_before_a_target(side, tmp_path):
+def test_behaviour_is_planted_only_in_the_windows_that_the_tasks_cut(side, tmp_path):
     before = signal(side, tmp_path / "before")
     edit_table(side / f"{RUN}_events.tsv", lambda table: table[~table["value"].str.endswith("Press")])
     changed = np.flatnonzero((before != signal(side, tmp_path / "after")).any(axis=0)) / 100
@@ -84,7 +84,7 @@ def test_behaviour_is_planted_only_in_the_two_seconds_before_a_target(side, tmp_
     ]
     lead = targets.to_numpy() - changed[:, None]
     assert len(changed) > 200
-    assert ((lead > 0) & (lead <= 2)).any(axis=1).all()
+    assert (((lead > 0) & (lead <= 2)) | ((lead > -2.51) & (lead <= -0.49))).any(axis=1).all()
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,9 @@ import httpx
 import pytest
 
 from eegarena import Client, Release
-from support.arenas import SLUG, competition_file
+from support.arenas import competition_file
 from support.commands import eegarena, eegarena_json
+from support.contestants import readable_paths
 from support.entries import CONSTANT, entry_zip
 
 MARKER = "seen-in-the-hidden-release"
@@ -32,11 +33,12 @@ def all_that_is_shown(env, submission_id):
     """The reply of every GET route of the API."""
     headers = {"authorization": f"Bearer {env['EEGARENA_TOKEN']}"}
     with httpx.Client(base_url=f"{env['EEGARENA_URL']}/api/v1", headers=headers, trust_env=False) as http:
-        paths = [
-            path for path, methods in http.get("/openapi.json").json()["paths"].items() if "get" in methods
-        ]
-        replies = [http.get(path.format(competition=SLUG, submission_id=submission_id)) for path in paths]
-    return "".join(reply.raise_for_status().text for reply in replies)
+        paths = readable_paths(http.get("/openapi.json").json(), submission_id)
+        replies = {path: http.get(path) for path in paths}
+    assert not [path for path, reply in replies.items() if reply.is_server_error]
+    for own in (f"/submissions/{submission_id}", f"/submissions/{submission_id}/log"):
+        replies[own].raise_for_status()
+    return "".join(reply.text for reply in replies.values())
 
 
 def test_a_broken_entry_fails_in_the_trial_with_its_traceback_and_keeps_its_quota(server, releases, tmp_path):

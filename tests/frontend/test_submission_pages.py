@@ -93,6 +93,11 @@ def test_a_spent_quota_takes_the_form_away_and_says_when_it_renews(compete, visi
     assert visitor.upload().status_code == 429
 
 
+def test_the_upload_page_warns_that_the_top_teams_code_is_released(compete, visitor):
+    compete()
+    assert "ends in the top 10, its final entry is made public" in visitor.read(SUBMIT).text
+
+
 def test_between_phases_the_upload_page_names_the_next(compete, visitor):
     compete(warm_up={"end": "2024-02-01 00:00"})
     assert "No phase is open The phase final opens at" in visitor.read(SUBMIT).text

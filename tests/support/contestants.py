@@ -1,6 +1,7 @@
 """Teams that submit over HTTP through outages, and keep every reply that they get."""
 
 import time
+from collections import defaultdict
 from dataclasses import dataclass
 
 import httpx
@@ -75,6 +76,12 @@ def entries(folder):
     }
 
 
+def readable_paths(description, submission_id):
+    """Every GET route of an OpenAPI description, with 1 for a part that is not about the submission."""
+    parts = defaultdict(lambda: "1", competition=SLUG, submission_id=submission_id)
+    return [path.format_map(parts) for path, methods in description["paths"].items() if "get" in methods]
+
+
 class Contestant:
     def __init__(self, arena, url, name):
         self.name, self.replies = name, []
@@ -122,7 +129,7 @@ class Contestant:
 
     def read_everything(self):
         """Ask every GET route of the API, about each of the team's sealed submissions."""
-        routes = [path for path, methods in self.get("openapi.json")["paths"].items() if "get" in methods]
+        description = self.get("openapi.json")
         ids = [each["id"] for each in self.submissions() if each["sealed"]] or ["none"]
-        for path in {route.format(competition=SLUG, submission_id=each) for route in routes for each in ids}:
+        for path in {path for each in ids for path in readable_paths(description, each)}:
             self.ask("GET", path)
