@@ -173,3 +173,15 @@ def test_the_history_pages_from_newest_to_oldest(arena, compete, ada, visitor, m
     first, second = (visitor.read(f"{HOME}/submissions?page={page}") for page in (1, 2))
     assert [row[-1] for row in first.rows[1:] + second.rows[1:]] == [f"0.{n}000 simulated" for n in (3, 2, 1)]
     assert ("Older" in first.text, "Older" in second.text, "Newer" in second.text) == (True, False, True)
+
+
+@pytest.mark.parametrize("zone", ["AoE", "UTC+5:30"])
+def test_every_page_with_a_time_works_in_a_zone_that_is_no_place(arena, compete, ada, visitor, zone):
+    compete(timezone=zone, warm_up={"daily_limit": 2})
+    entries = [submit(arena, ada) for _ in range(2)]
+    for score, entry in enumerate(entries):
+        settle(arena, entry, score=score / 10)
+    pages = ["", "/leaderboard", "/results", "/submit", "/submissions", "/pages/timeline"]
+    assert {visitor.get(f"{HOME}{page}").status_code for page in pages} == {200}
+    assert visitor.upload().status_code == 429
+    assert visitor.upload(phase="final").status_code == 403
