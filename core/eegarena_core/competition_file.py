@@ -10,9 +10,9 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
+from eegarena._file_sections import Mistake, Number, Section, Whole, read_sections
 from eegarena._text import FileError, choices, decode, plain_name, quoted, read_text, size_text
 from eegarena_core.environments import EnvironmentsFile
-from eegarena_core.file_sections import Mistake, Number, Section, Whole, read_sections
 from eegarena_core.phase_file import Count, PhaseFile, one_line, shown
 from eegarena_core.written_times import read_time, read_zone
 from eegarena_scoring import PRESETS, TASKS, TaskWeights

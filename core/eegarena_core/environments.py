@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, field_validator, model_validator
 
 from eegarena._errors import ArenaError
+from eegarena._file_sections import Mistake, Section
 from eegarena._image_manifests import architecture_name
 from eegarena._image_references import read_registry
-from eegarena_core.file_sections import Mistake, Section
 from eegarena_core.views import View
 
 

@@ -7,9 +7,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, AwareDatetime, Field, field_validator, model_validator
 
+from eegarena._file_sections import Mistake, Number, Section, Whole
 from eegarena._sandbox import Limits
 from eegarena._text import plain_name, quoted
-from eegarena_core.file_sections import Mistake, Number, Section, Whole
 
 
 def one_line(text: str) -> str:
