@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from eegarena._evaluating import evaluate
     from eegarena._mne import to_epochs, to_raw
     from eegarena._pipeline import Evaluation
+    from eegarena._protocols import Protocol
     from eegarena._release import Release, ReleaseTask
     from eegarena._sandbox import Limits
     from eegarena._torch import WindowDataset
@@ -47,6 +48,7 @@ _MODULES = {
     "_evaluating": ("evaluate",),
     "_mne": ("to_epochs", "to_raw"),
     "_pipeline": ("Evaluation",),
+    "_protocols": ("Protocol",),
     "_release": ("Release", "ReleaseTask"),
     "_sandbox": ("Limits",),
     "_torch": ("WindowDataset",),
@@ -64,6 +66,7 @@ __all__ = [
     "Limits",
     "Model",
     "Problem",
+    "Protocol",
     "Recording",
     "Release",
     "ReleaseTask",
