@@ -52,6 +52,7 @@ def _due(db: Session, before: Phase, phase: Phase) -> Select[Submission]:
 def _carry(db: Session, entry: Submission, phase: Phase, now: datetime) -> None:
     carried = Submission(
         **{name: getattr(entry, name) for name in _COPIED},
+        pretrained_on=entry.pretrained_on,
         public_id=secrets.token_hex(12),
         phase_id=phase.id,
         carried_from_id=entry.id,

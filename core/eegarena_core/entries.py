@@ -37,6 +37,8 @@ class Submission(Table):
     image: Mapped[str | None]
     filename: Mapped[str]
     note: Mapped[str]
+    # The team's own word, shown on the boards. None where it has said nothing.
+    pretrained_on: Mapped[str | None]
     storage_key: Mapped[str]
     sha256: Mapped[str]
     size: Mapped[int] = mapped_column(BigInteger)
@@ -90,6 +92,12 @@ class Run(Table):
     hashes: Mapped[dict[str, Any] | None]
     predictions_key: Mapped[str | None]
     log_length: Mapped[int] = mapped_column(BigInteger, default=0)
+    # Set on a unit: one fold of one task of its parent, queued and leased as any run is.
+    parent_id: Mapped[int | None] = mapped_column(ForeignKey("runs.id"), index=True)
+    task: Mapped[str | None]
+    fold: Mapped[int | None]
+    # Set on a parent.
+    unit_count: Mapped[int | None]
 
 
 def fail(submission: Submission, run: Run, kind: FailureKind, message: str, now: datetime) -> None:

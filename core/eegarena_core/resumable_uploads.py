@@ -35,6 +35,7 @@ class OpenUpload(Table):
     kind: Mapped[Kind | None] = mapped_column(Text)
     filename: Mapped[str]
     note: Mapped[str]
+    pretrained_on: Mapped[str | None]
     sha256: Mapped[str]
     size: Mapped[int] = mapped_column(BigInteger)
     received: Mapped[int] = mapped_column(BigInteger)
