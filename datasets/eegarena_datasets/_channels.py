@@ -20,12 +20,21 @@ _SAME = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8", "e129": "cz"}
 _PREFIX = re.compile(r"^eeg[\s_:-]*")
 # Only a reference is stripped: Fp1-F7 is a bipolar derivation, and not Fp1.
 _REFERENCE = re.compile(r"\s*[-_:]\s*(ref|le|avg?|ar|car|[am][12]|a1a2|m1m2)$")
+_NOT_EEG = re.compile(
+    r"eog|ecg|ekg|emg|^[hv]eo|resp|spo2|sao2|pleth|aux|status|trig|^sti|mark|event|photic|^(hr|mk|[am][12])$"
+)
 
 
 def channel_key(name: str) -> str:
     """Reduce a name to what identifies its electrode: `EEG T3-REF`, `T7..` and `t7` have one key."""
     key = _REFERENCE.sub("", _PREFIX.sub("", name.strip().casefold())).strip(". ")
     return _SAME.get(key, key)
+
+
+def is_eeg(name: str) -> bool:
+    """Tell from its name whether a channel can be EEG. EDF marks every channel as such."""
+    key = channel_key(name)
+    return bool(key) and not _NOT_EEG.search(key)
 
 
 def find_channels(found: Sequence[str], wanted: Sequence[str]) -> list[int]:

@@ -17,12 +17,21 @@ class Recipe:
     """The steps, in the order in which they run."""
 
     name: str
+    # Empty: every EEG channel.
     channels: tuple[str, ...]
     notch_hz: tuple[float, ...]
     band_hz: tuple[float, float]
     sfreq: float
     z_score: bool
     clip: float | None
+    # Whether a recording that lacks one of the channels is left out. If not, the data's own are used.
+    require_channels: bool = True
+    average_reference: bool = False
+    z_score_over: str = "recording"
+    baseline_s: tuple[float, float] | None = None
+    reject_uv: float | None = None
+    # Windows on each side.
+    context: int = 0
 
 
 PRISM = Recipe(
@@ -34,6 +43,31 @@ PRISM = Recipe(
     z_score=True,
     clip=15.0,
 )
+SEED = Recipe(
+    name="seed",
+    channels=(),
+    notch_hz=(50.0,),
+    band_hz=(0.1, 75.0),
+    sfreq=200.0,
+    z_score=True,
+    z_score_over="subject",
+    clip=None,
+    context=5,
+)
+ODDBALL = Recipe(
+    name="oddball",
+    channels=("Pz", "P3", "P4", "POz", "Oz", "Cz", "CPz", "Fz"),
+    require_channels=False,
+    notch_hz=(),
+    band_hz=(1.0, 30.0),
+    average_reference=True,
+    sfreq=128.0,
+    z_score=False,
+    clip=None,
+    baseline_s=(-0.1, 0.0),
+    reject_uv=100.0,
+)
+RECIPES = {recipe.name: recipe for recipe in (PRISM, SEED, ODDBALL)}
 
 
 def apply_recipe(recipe: Recipe, signal: NDArray[np.float64], sfreq: float) -> NDArray[np.float32]:

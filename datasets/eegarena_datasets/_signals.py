@@ -1,40 +1,65 @@
 """Read signal files through MNE, and name what is wrong with one that cannot be used."""
 
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from eegarena_datasets._channels import find_channels
+from eegarena_datasets._channels import find_channels, is_eeg
 from eegarena_datasets._errors import UnusableRecording
 
-_READERS = {".set": "read_raw_eeglab", ".bdf": "read_raw_bdf", ".edf": "read_raw_edf"}
+_READERS = {
+    ".edf": "read_raw_edf",
+    ".bdf": "read_raw_bdf",
+    ".vhdr": "read_raw_brainvision",
+    ".set": "read_raw_eeglab",
+    ".gdf": "read_raw_gdf",
+    ".fif": "read_raw_fif",
+    ".cnt": "read_raw_cnt",
+}
+SUFFIXES = tuple(_READERS)
 # No amplifier gives this much, and sums of larger values could overflow float32.
 _MOST_VOLTS = 1e6
 
 
-class SignalFile:
-    """The wanted channels of a recording, in the wanted order. Samples are read when they are asked for."""
+class Marker(NamedTuple):
+    """Its times are seconds from the first sample."""
 
-    def __init__(self, path: Path, channels: Sequence[str]) -> None:
-        if not path.is_file():
-            raise UnusableRecording("missing: the signal file is a link to nothing; fetch its content")
-        with _named_damage():
-            self._raw = getattr(mne.io, _READERS[path.suffix.lower()])(path, preload=False)
-            self.sfreq = float(self._raw.info["sfreq"])
-            self.samples = int(self._raw.n_times)
-            self.seconds = self.samples / self.sfreq
-            self._check_whole(path)
-        self._picks = np.array(find_channels(self._raw.ch_names, channels))
-        self.channels = len(channels)
+    onset: float
+    duration: float
+    text: str
+
+
+class Source(ABC):
+    """A recording whose samples are read when they are asked for."""
+
+    def __init__(self, names: Sequence[str], sfreq: float, samples: int) -> None:
+        self.names, self.sfreq, self.samples = tuple(names), sfreq, samples
+        self.seconds = samples / sfreq
+        self._picks = np.arange(len(names))
+
+    @property
+    def channels(self) -> int:
+        return len(self._picks)
+
+    def pick(self, channels: Sequence[str]) -> Self:
+        """From now on, read these channels in this order."""
+        self._picks = np.array(find_channels(self.names, channels))
+        return self
+
+    def eeg_names(self) -> list[str]:
+        return [name for name in self.names if is_eeg(name)]
 
     def read(self, start: int, stop: int) -> NDArray[np.float64]:
         """Return (channels, times) in volts."""
-        with _named_damage():
-            signal: NDArray[np.float64] = self._raw.get_data(self._picks, start, stop)
+        with named_damage():
+            signal = self._read(start, stop)
         low, high = signal.min(), signal.max()
         if not (np.isfinite(low) and np.isfinite(high)):
             raise UnusableRecording("non-finite: the signal holds NaN or infinite samples")
@@ -46,10 +71,86 @@ class SignalFile:
         if self.seconds < seconds:
             raise UnusableRecording(f"short: it lasts {self.seconds:g} s, and {seconds:g} s are needed")
 
+    @abstractmethod
+    def markers(self) -> list[Marker]: ...
+
+    @abstractmethod
+    def _read(self, start: int, stop: int) -> NDArray[np.float64]: ...
+
+
+class SignalArray(Source):
+    """A recording in a format that MNE does not read. `load` gives (channels, times), in units of `volts`."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        sfreq: float,
+        samples: int,
+        load: Callable[[], NDArray[Any]],
+        *,
+        volts: float = 1e-6,
+        markers: Sequence[Marker] = (),
+    ) -> None:
+        super().__init__(names, sfreq, samples)
+        self._load, self._volts, self._markers = load, volts, list(markers)
+
+    def markers(self) -> list[Marker]:
+        return self._markers
+
+    @cached_property
+    def _array(self) -> NDArray[Any]:
+        array, shape = self._load(), (len(self.names), self.samples)
+        if array.shape != shape:
+            raise UnusableRecording(f"damaged: its signal has the shape {array.shape}, and not {shape}")
+        return array
+
+    def _read(self, start: int, stop: int) -> NDArray[np.float64]:
+        return self._array[self._picks, start:stop].astype(np.float64) * self._volts
+
+
+class SignalFile(Source):
+    """A file that MNE reads. `options` go to its reader."""
+
+    def __init__(self, path: Path, channels: Sequence[str] | None = None, **options: object) -> None:
+        if path.suffix.lower() not in _READERS:
+            raise UnusableRecording(f"unknown format: a signal file ends in one of {', '.join(SUFFIXES)}")
+        if not path.is_file():
+            what = "a link to nothing; fetch its content" if path.is_symlink() else "not there"
+            raise UnusableRecording(f"missing: the signal file is {what}")
+        with named_damage():
+            self.raw = getattr(mne.io, _READERS[path.suffix.lower()])(path, preload=False, **options)
+            super().__init__(self.raw.ch_names, float(self.raw.info["sfreq"]), int(self.raw.n_times))
+            self._check_whole(path)
+        if channels is not None:
+            self.pick(channels)
+
+    def eeg_names(self) -> list[str]:
+        kinds = dict(zip(self.names, self.raw.get_channel_types(), strict=True))
+        return [name for name in super().eeg_names() if kinds[name] == "eeg"]
+
+    def markers(self) -> list[Marker]:
+        """Return the annotations or, where there are none, the steps of the trigger channel."""
+        notes = self.raw.annotations
+        if len(notes):
+            rows = zip(notes.onset - self.raw.first_time, notes.duration, notes.description, strict=True)
+            return [Marker(float(onset), float(duration), str(text)) for onset, duration, text in rows]
+        triggers = mne.pick_types(self.raw.info, stim=True)
+        if not len(triggers):
+            return []
+        with named_damage():
+            # BioSemi keeps the amplifier's status above the lowest 16 bits.
+            codes = self.raw.get_data(triggers[:1])[0].astype(np.int64) & 0xFFFF
+        steps = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
+        return [Marker(float(step / self.sfreq), 0.0, str(codes[step])) for step in steps]
+
+    def _read(self, start: int, stop: int) -> NDArray[np.float64]:
+        signal: NDArray[np.float64] = self.raw.get_data(self._picks, start, stop)
+        return signal
+
     def _check_whole(self, path: Path) -> None:
-        source = Path(self._raw.filenames[0])
+        source = Path(self.raw.filenames[0])
         if source.suffix == ".fdt":
-            stated, held = self.seconds, source.stat().st_size // (4 * len(self._raw.ch_names)) / self.sfreq
+            stated, held = self.seconds, source.stat().st_size // (4 * len(self.names)) / self.sfreq
         elif path.suffix.lower() in (".edf", ".bdf"):
             # MNE takes the length from the file's size, so that a cut download would pass for a recording.
             stated, held = _stated_seconds(path), self.seconds
@@ -67,13 +168,15 @@ def _stated_seconds(path: Path) -> float:
 
 
 @contextmanager
-def _named_damage() -> Iterator[None]:
+def named_damage() -> Iterator[None]:
+    """Turn whatever a parser raises into the reason for leaving its recording out."""
     try:
         yield
     except (UnusableRecording, MemoryError):
         raise
     except FileNotFoundError as error:
-        raise UnusableRecording("missing: the .fdt file that holds its samples is not there") from error
+        side = Path(error.filename).suffix if error.filename else ".fdt"
+        raise UnusableRecording(f"missing: the {side} file that belongs to it is not there") from error
     except Exception as error:  # The parsers raise almost any type on a damaged file.
         detail = " ".join(str(error).split())[:200] or type(error).__name__
-        raise UnusableRecording(f"damaged or truncated: MNE cannot read it ({detail})") from error
+        raise UnusableRecording(f"damaged or truncated: it cannot be read ({detail})") from error

@@ -14,6 +14,11 @@ class SubjectSplit:
     seed: int = 0
     valid: float = 0.2
     test: float = 0.2
+    # "fixed", "k-fold", "leave-one-subject-out", "by-run" or "by-block". A protocol may choose another.
+    kind: str = "fixed"
+    folds: int = 5
+    # The published split of the whole data set: the subjects to train, validate and test on.
+    published: tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]] | None = None
 
     def assign(self, subjects: Collection[str]) -> dict[str, str]:
         """Return each subject's part."""

@@ -1,0 +1,56 @@
+"""What a data set's finder returns: recordings, each with a way to open it and its labels."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from eegarena_datasets._signals import Source
+
+
+@dataclass(frozen=True)
+class Span:
+    """A stretch, in seconds, that is tiled with windows. Context never reaches outside it."""
+
+    label: float
+    start: float = 0.0
+    stop: float = math.inf
+
+
+@dataclass(frozen=True)
+class Event:
+    """One window, which begins at `onset` plus the task's `start_s`."""
+
+    label: float
+    onset: float
+
+
+Labels = Sequence[Span | Event]
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A label is an index into the task's classes, or the number to predict.
+
+    `labels` is a function where they come from the signal file. It and `open` may raise `UnusableRecording`.
+    """
+
+    subject: str
+    name: str
+    open: Callable[[], Source]
+    labels: Labels | Callable[[Source], Labels]
+
+
+@dataclass(frozen=True)
+class Problem:
+    subject: str
+    recording: str | None
+    reason: str
+
+
+@dataclass
+class Found:
+    """`problems` are listed as left out. A `labels` function may still add to them, and to `notes`."""
+
+    recordings: list[Recording] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
