@@ -9,9 +9,11 @@ from eegarena_cli import extras, output
 
 
 def simulate(
-    dataset: Annotated[str, typer.Argument(help="The data set to imitate: hbn.")],
+    dataset: Annotated[str, typer.Argument(help="The data set to imitate, such as hbn, seed or hmc.")],
     out: Annotated[Path, typer.Argument(help="A new or empty folder.")],
-    subjects: Annotated[int | None, typer.Option(help="How many. Default: 12, or all with --like.")] = None,
+    subjects: Annotated[
+        int | None, typer.Option(help="How many. Default: a few, or all with --like.")
+    ] = None,
     seed: Annotated[int, typer.Option(help="Different seeds give different subjects.")] = 0,
     like: Annotated[
         Path | None,
@@ -23,17 +25,17 @@ def simulate(
         str | None,
         typer.Option(
             "--format",
-            metavar="set|bdf",
-            help="set: 500 Hz, 15 MB a minute. bdf: 100 Hz, 2.3 MB. Default: bdf, or set with --like.",
+            metavar="FORMAT",
+            help="Where a data set has several. hbn: bdf, or set with --like. bci-iv-2a: gdf or mat.",
         ),
     ] = None,
-    minutes: Annotated[float | None, typer.Option(help="Minutes of EEG a subject. Default: 16.")] = None,
+    minutes: Annotated[float | None, typer.Option(help="Minutes of EEG a subject.")] = None,
     effect: Annotated[
         float, typer.Option(help="Strength of the planted relation to the targets; 0 turns it off.")
     ] = 1.0,
     as_json: output.JsonFlag = False,
 ) -> None:
-    """Write simulated EEG as a BIDS folder."""
+    """Write simulated EEG in the layout of a real data set."""
     extras.require("data")
     from eegarena_datasets import _simulate
 

@@ -182,6 +182,6 @@ def test_the_command_reports_what_it_wrote(tmp_path):
     report = eegarena_json("data", "simulate", "hbn", tmp_path, "--subjects", 1, "--minutes", 1)
     assert (report["subjects"], report["recordings"], report["format"]) == (1, 6, "bdf")
     assert report["bytes"] == sum(map(len, contents(tmp_path).values()))
-    refused = eegarena("data", "simulate", "seed", tmp_path / "other", check=False)
+    refused = eegarena("data", "simulate", "unheard-of", tmp_path / "other", check=False)
     assert refused.returncode == 1
     assert "Choose from: hbn" in refused.stderr

@@ -2,23 +2,27 @@
 
 import os
 import shutil
-import tempfile
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
+from importlib import import_module
 from itertools import takewhile
 from pathlib import Path
 
-from eegarena_datasets._simulate._hbn import plan_hbn
+from eegarena._drafts import draft_path, drafting
 from eegarena_datasets._simulate._plan import Plan, Request, SignalFile, SimulationError
 from eegarena_datasets._simulate._signal_files import FILE_FORMATS, MAX_VALUES
 
 __all__ = ["Simulation", "SimulationError", "simulate"]
 
-SIMULATORS: dict[str, Callable[[Request], Plan]] = {"hbn": plan_hbn}
+# A data set's module in this package, and its function from a Request to a Plan.
+SIMULATORS = {
+    "hbn": ("_hbn", "plan_hbn"),
+}
 
 _MAX_THREADS = 8
+_MOST_BYTES_PER_VALUE = 8
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ def simulate(
     effect: float = 1.0,
     progress: Callable[[int, int], None] | None = None,
 ) -> Simulation:
-    """Write a simulated BIDS data set to `out`, a new or empty folder: all of it, or nothing.
+    """Write a simulated data set to `out`, a new or empty folder: all of it, or nothing.
 
     `effect` scales the planted relation between the EEG and the targets; 0 turns it off. `like` names a real
     release, whose side files are copied and given a signal. `progress` counts recordings.
@@ -63,31 +67,29 @@ def simulate(
     folder = Path(out).resolve()
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise SimulationError(f"{out} already holds something. Name a new or empty folder.")
-    plan = SIMULATORS[dataset](request)
+    module, function = SIMULATORS[dataset]
+    plan: Plan = getattr(import_module(f"{__name__}.{module}"), function)(request)
     folder.parent.mkdir(parents=True, exist_ok=True)
-    _check_room(plan, folder.parent)
+    _check_room(plan, folder.parent, smaller_as_bdf=(dataset, plan.format) == ("hbn", "set"))
 
-    with tempfile.TemporaryDirectory(prefix=f".{folder.name}.partial-", dir=folder.parent) as scratch:
-        # A folder inside, because the temporary one is private to its owner.
-        draft = Path(scratch, "data")
+    draft = draft_path(folder)
+    with drafting(draft, folder):
         _write(plan, draft, progress or (lambda done, total: None))
         size = sum(path.stat().st_size for path in draft.rglob("*") if path.is_file())
-        if folder.exists():
-            folder.rmdir()
-        draft.rename(folder)
     seconds = sum(signal.sampling.seconds for signal in plan.signals)
     return Simulation(folder, tuple(plan.subjects), len(plan.signals), plan.format, seconds, size)
 
 
-def _check_room(plan: Plan, parent: Path) -> None:
+def _check_room(plan: Plan, parent: Path, *, smaller_as_bdf: bool) -> None:
     values = {signal.stem: signal.sampling.samples * len(signal.sampling.ch_names) for signal in plan.signals}
     for stem, count in values.items():
-        if count > MAX_VALUES:
+        if plan.format == "set" and count > MAX_VALUES:
             raise SimulationError(f"{stem} would pass the 2 GB that a .set file holds. Use --format bdf.")
-    needed = sum(values.values()) * FILE_FORMATS[plan.format].bytes_per_value
+    known = FILE_FORMATS.get(plan.format)
+    needed = sum(values.values()) * (known.bytes_per_value if known else _MOST_BYTES_PER_VALUE)
     free = shutil.disk_usage(parent).free
     if needed > free:
-        smaller = ", or --format bdf, which is a sixth of the size" if plan.format == "set" else ""
+        smaller = ", or --format bdf, which is a sixth of the size" if smaller_as_bdf else ""
         raise SimulationError(
             f"This needs {needed / 1e9:,.1f} GB, and {parent} has {free / 1e9:,.1f} GB free. "
             f"Ask for fewer --subjects{smaller}."
@@ -102,8 +104,10 @@ def _write(plan: Plan, root: Path, progress: Callable[[int, int], None]) -> None
 
     def write_signal(signal: SignalFile) -> None:
         blocks = takewhile(lambda _: not stopping.is_set(), signal.blocks())
-        with (root / f"{signal.stem}.{plan.format}").open("wb") as file:
-            FILE_FORMATS[plan.format].write(file, signal.sampling, blocks)
+        path = root / f"{signal.stem}.{signal.suffix or plan.format}"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("wb") as file:
+            (signal.write or FILE_FORMATS[plan.format].write)(file, signal.sampling, blocks)
 
     progress(0, len(plan.signals))
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS))

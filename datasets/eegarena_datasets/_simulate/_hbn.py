@@ -43,6 +43,7 @@ _README = (
 
 
 def plan_hbn(request: Request) -> Plan:
+    request.choose_format(("set", "bdf"))
     if request.like is not None:
         return plan_like(request.like, request)
     minutes, file_format = request.minutes or _MINUTES, request.format or "bdf"

@@ -1,9 +1,10 @@
 """What a simulator is asked for, and the files that it answers with."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,6 @@ MAX_SUBJECTS = 2000
 MAX_SEED = 2**32 - 1
 MIN_MINUTES, MAX_MINUTES = 1, 120
 MAX_EFFECT = 3
-FORMATS = ("set", "bdf")
 
 
 class SimulationError(DataError):
@@ -43,10 +43,22 @@ class Request:
         ):
             if value is not None and not low <= value <= high:
                 raise SimulationError(f"--{name} must be from {low} to {high:,}; got {value}.")
-        if self.format not in (None, *FORMATS):
-            raise SimulationError(f"--format must be {' or '.join(FORMATS)}; got {self.format!r}.")
         if self.like is not None and self.minutes is not None:
             raise SimulationError("--like takes the durations from the side files. Leave out --minutes.")
+
+    def choose_format(self, formats: Sequence[str]) -> str:
+        """The format asked for, or else the first."""
+        if self.format not in (None, *formats):
+            raise SimulationError(f"--format must be {' or '.join(formats)}; got {self.format!r}.")
+        return self.format or formats[0]
+
+
+class Mark(NamedTuple):
+    """An event in a signal file, in seconds. GDF and CNT hold only numbers as `text`."""
+
+    onset: float
+    duration: float
+    text: str
 
 
 @dataclass(frozen=True)
@@ -56,6 +68,8 @@ class Sampling:
     ch_names: Sequence[str]
     sfreq: float
     samples: int
+    marks: Sequence[Mark] = ()
+    filtered: bool = False
 
     @property
     def seconds(self) -> float:
@@ -64,7 +78,7 @@ class Sampling:
     @property
     def band_passed(self) -> bool:
         """Whether this is a filtered copy, as opposed to what an amplifier gives."""
-        return self.sfreq <= 100
+        return self.filtered or self.sfreq <= 100
 
     @classmethod
     def for_bdf(cls, ch_names: Sequence[str], seconds: float) -> "Sampling":
@@ -72,13 +86,21 @@ class Sampling:
         return cls(ch_names, 100, 100 * math.ceil(round(seconds, 6)))
 
 
+Writer = Callable[[BinaryIO, Sampling, Iterable[Samples]], None]
+
+
 @dataclass(frozen=True)
 class SignalFile:
-    """A recording to be made. `blocks` yields (times, channels) in µV, whole seconds but for the last."""
+    """A recording to be made. `blocks` yields (times, channels) in µV, whole seconds but for the last.
+
+    `suffix` and `write` replace those of the plan's format.
+    """
 
     stem: str
     sampling: Sampling
     blocks: Callable[[], Iterator[Samples]]
+    suffix: str | None = None
+    write: Writer | None = None
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,17 @@
-"""Write EEGLAB and BDF files a block at a time.
+"""Write EEGLAB and BDF files a block at a time, and EDF files whole.
 
 eeglabio and edfio want the whole recording in memory, and HBN has recordings of an hour: 1 GB in float32.
 """
 
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import BinaryIO, NamedTuple
 
+import edfio
 import numpy as np
 from scipy.io import savemat
 
-from eegarena_datasets._simulate._plan import Samples, Sampling
+from eegarena_datasets._simulate._plan import Samples, Sampling, Writer
 
 # A variable of a MAT 5 file holds under 2 GiB.
 MAX_VALUES = 500_000_000
@@ -84,9 +85,24 @@ def write_bdf(file: BinaryIO, sampling: Sampling, blocks: Iterable[Samples]) -> 
         file.write(packed.data)
 
 
+def write_edf(file: BinaryIO, sampling: Sampling, blocks: Iterable[Samples]) -> None:
+    """Write EDF, or EDF+ where there are marks."""
+    signal = np.concatenate([np.empty((0, len(sampling.ch_names))), *blocks]).T
+    channels = [
+        edfio.EdfSignal(row, sampling.sfreq, label=name, physical_dimension="uV")
+        for name, row in zip(sampling.ch_names, signal, strict=True)
+    ]
+    marks = [edfio.EdfAnnotation(*mark) for mark in sampling.marks]
+    file.write(edfio.Edf(channels, annotations=marks or None).to_bytes())
+
+
 class FileFormat(NamedTuple):
-    write: Callable[[BinaryIO, Sampling, Iterable[Samples]], None]
+    write: Writer
     bytes_per_value: int
 
 
-FILE_FORMATS = {"set": FileFormat(write_set, 4), "bdf": FileFormat(write_bdf, 3)}
+FILE_FORMATS = {
+    "set": FileFormat(write_set, 4),
+    "bdf": FileFormat(write_bdf, 3),
+    "edf": FileFormat(write_edf, 2),
+}
