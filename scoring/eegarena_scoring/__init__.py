@@ -15,8 +15,9 @@ from eegarena_scoring._metrics import (
     weighted_f1,
 )
 from eegarena_scoring._spec import Columns, Metric, Output, TaskScore, TaskSpec
-from eegarena_scoring._tasks import PRESETS, TASKS, task_spec
+from eegarena_scoring._tasks import PRESETS, TASKS, task_from_json, task_spec
 from eegarena_scoring._weights import TaskWeights, overall
+from eegarena_scoring._window_regression import regression_task
 
 __all__ = [
     "PRESETS",
@@ -39,8 +40,10 @@ __all__ = [
     "mae",
     "overall",
     "r2",
+    "regression_task",
     "rmse",
     "spearman",
+    "task_from_json",
     "task_spec",
     "weighted_f1",
 ]

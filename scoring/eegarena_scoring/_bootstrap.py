@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from eegarena_scoring._errors import ScoringError
 from eegarena_scoring._sample import CHUNK_CELLS, Floats, Sample
 from eegarena_scoring._spec import Columns, TaskSpec
+from eegarena_scoring._spread import mean_of
 
 DRAWS = 1000
 FEWEST_SUBJECTS = 10
@@ -60,7 +61,8 @@ def replicates(
     scores = np.empty(total)
     for start in range(0, total, step):
         sample = Sample(subject, draws.counts[start : start + step].astype(np.float64))
-        scores[start : start + step], _ = spec._score_draws(truth, predictions, weights, sample)
+        _, figures = spec._score_seeds(truth, predictions, weights, sample)
+        scores[start : start + step] = mean_of(figures["score"])
         if progress and step < total:
             progress(min(start + step, total), total)
     return scores

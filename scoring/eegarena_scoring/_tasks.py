@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from types import MappingProxyType
+from typing import Any
 
 from eegarena_scoring._classification import classification_task
 from eegarena_scoring._eeg2025 import EEG2025
@@ -10,6 +11,7 @@ from eegarena_scoring._hbn_behaviour import HBN_BEHAVIOUR
 from eegarena_scoring._hbn_factors import HBN_FACTORS
 from eegarena_scoring._spec import TaskSpec
 from eegarena_scoring._weights import TaskWeights
+from eegarena_scoring._window_regression import regression_task
 
 _SPECS = (
     HBN_BEHAVIOUR,
@@ -33,3 +35,16 @@ def task_spec(name: str) -> TaskSpec:
     if name not in TASKS:
         raise ScoringError(f"There is no task {name!r}. Choose from: {', '.join(TASKS)}.")
     return TASKS[name]
+
+
+def task_from_json(name: str, description: Mapping[str, Any]) -> TaskSpec:
+    """The task that `TaskSpec.to_json` described. Other keys are passed over."""
+    kind, title = description.get("kind"), description.get("title")
+    diagnosis = bool(description.get("diagnosis"))
+    if kind == "classification":
+        return classification_task(name, description.get("classes", ()), title=title, diagnosis=diagnosis)
+    if kind == "regression":
+        return regression_task(name, title=title, unit=description.get("unit", ""), diagnosis=diagnosis)
+    if kind == "built-in":
+        return task_spec(name)
+    raise ScoringError(f"The kind of {name} must be classification, regression or built-in; it is {kind!r}.")
