@@ -1,0 +1,1 @@
+"""Studies: models × tasks × protocol factors × seeds, with a table and a report."""
