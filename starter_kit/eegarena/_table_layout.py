@@ -62,6 +62,22 @@ def split_table(text: str, name: str, required: Sequence[str]) -> Layout:
     return Layout(separator, header, lines, rows)
 
 
+def split_grid(grid: list[list[str]], required: Sequence[str], name: str) -> Layout:
+    """Split the cells of a sheet. No cell can have slipped there, so notes beside the table are ignored."""
+    filled = [(line, cells) for line, cells in enumerate(grid, 1) if any(cells)]
+    _, (header_line, header) = _best_header(filled[: 2 * HEADER_WITHIN], {*map(plain_name, required)})
+    width = _width(header)
+    body = [
+        (line, cells[:width])
+        for line, cells in filled
+        if line > header_line and any(cells[:width]) and cells[:width] != header[:width]
+        if not _is_comment(cells) or any(cells[1:])
+    ]
+    if body:
+        _refuse_other_rows(name, body[0], body[-1])
+    return Layout("\t", header[:width], [line for line, _ in body], [cells for _, cells in body])
+
+
 def _refuse_other_rows(name: str, first: Row, last: Row) -> None:
     """Units are not skipped, because [ms] where seconds are wanted would then go unnoticed."""
     if not all(first[1]) and all(_UNIT.fullmatch(cell) for cell in first[1] if cell):

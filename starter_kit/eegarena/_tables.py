@@ -1,4 +1,4 @@
-"""The one reader of CSV and TSV files. Cells stay text until a column is asked for as numbers."""
+"""The one reader of CSV, TSV and xlsx files. Cells stay text until a column is asked for as numbers."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegarena._numbers import MISSING_TEXT, TWO_READINGS, WORDS, readings
-from eegarena._table_layout import Layout, split_table
+from eegarena._table_layout import Layout, split_grid, split_table
 from eegarena._text import (
     UNDECODED,
     FileError,
@@ -19,8 +19,10 @@ from eegarena._text import (
     read_bytes,
     unknown_encoding,
 )
+from eegarena._workbooks import is_workbook, read_sheets
 
 MAX_BYTES = 64 << 20
+_HEAD_ROWS = 100
 
 
 class Table:
@@ -125,13 +127,40 @@ class Table:
         )
 
 
-def read_table(path: Path | str, *, required: Sequence[str] = (), max_bytes: int = MAX_BYTES) -> Table:
+def read_table(
+    path: Path | str, *, required: Sequence[str] = (), sheet: str | None = None, max_bytes: int = MAX_BYTES
+) -> Table:
     """Read a table. Naming the `required` columns also tells the header from a title above it."""
     name = str(path)
-    text = decode_partly(read_bytes(path, max_bytes=max_bytes), name)
-    table = Table(name, split_table(text, name, required))
+    data = read_bytes(path, max_bytes=max_bytes)
+    if is_workbook(data):
+        table = _sheet_table(data, name, required, sheet)
+    else:
+        table = Table(name, split_table(decode_partly(data, name), name, required))
     table.require(required)
     return table
+
+
+def _sheet_table(data: bytes, name: str, required: Sequence[str], sheet: str | None) -> Table:
+    """Read the sheet that is named, or else the one that has the required columns."""
+    grids = read_sheets(data, name)
+    if not grids:
+        raise FileError(f"{name} is empty. It needs a header row, then a row for each item.")
+    titles = [title for title in grids if sheet is None or plain_name(title) == plain_name(sheet)]
+    if not titles:
+        raise FileError(f"{name} has no sheet {quoted(sheet or '')} with cells. It has {listed(grids)}.")
+    wanted = {*map(plain_name, required)}
+    held = {
+        title: max(len(wanted.intersection(map(plain_name, row))) for row in grids[title][:_HEAD_ROWS])
+        for title in titles
+    }
+    best = [title for title in titles if held[title] == max(held.values())]
+    if len(best) > 1 and held[best[0]] == len(wanted):
+        raise FileError(
+            f"{name}: each of the sheets {listed(best)} could be the table. Hide or remove the others."
+        )
+    name = f"{name}, sheet {quoted(best[0])}"
+    return Table(name, split_grid(grids[best[0]], required, name))
 
 
 def _sure_marks(cells: Iterable[str]) -> set[str]:
