@@ -10,6 +10,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from eegarena._context import Context
+
 Signal = NDArray[np.float32]
 Events = np.recarray[Any, Any]
 
@@ -19,7 +21,8 @@ class _Keyed:
 
     def __getitem__(self, name: str) -> Any:
         if name not in vars(self):
-            raise KeyError(f"{type(self).__name__} has {', '.join(vars(self))}, not {name!r}")
+            known = [key for key, value in vars(self).items() if value is not None]
+            raise KeyError(f"{type(self).__name__} has {', '.join(known)}, not {name!r}")
         return vars(self)[name]
 
 
@@ -94,15 +97,20 @@ class WindowBatch(_Keyed):
     """Some test windows, (windows, channels, times), in random order."""
 
     windows: Signal
+    context: Context | None = None
+    context_mask: NDArray[np.bool_] | None = None
+    """(windows, 2k): True where the neighbour exists. Both are None in a task without context."""
 
 
 @dataclass(frozen=True, eq=False)
 class LabelledWindows(_Keyed):
-    """What `fit` learns from. `labels` index `task.classes`; `subjects` are plain numbers."""
+    """What `fit` learns from. `labels` index `task.classes`, or are the values; `subjects` are numbers."""
 
     windows: Signal
-    labels: NDArray[np.int64]
+    labels: NDArray[Any]
     subjects: NDArray[np.int64]
+    context: Context | None = None
+    context_mask: NDArray[np.bool_] | None = None
 
 
 SubjectItem = BehaviourItem | FactorsItem
@@ -124,6 +132,13 @@ class Task(_Keyed):
     device: str
     folder: Path
     """The submission's own files, read-only."""
+    n_times: int | None = None
+    """The samples in a window. None where items are subjects."""
+    n_context: int = 0
+    """How many neighbours a window has, both sides together."""
+    unit: str = ""
+    """That of a regression's `value`."""
+    seed: int = 0
 
 
 class Model(Protocol):

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from eegarena._context import context_fields
 from eegarena._contracts import (
     BehaviourItem,
     FactorsItem,
@@ -24,6 +27,7 @@ from eegarena._contracts import (
 )
 
 PART_FILES = ("windows.npy", "labels.npy", "subjects.npy")
+NEIGHBOURS = "neighbours.npy"
 _BATCH_WINDOWS = 256
 _BATCH_BYTES = 32 << 20
 
@@ -43,6 +47,10 @@ def make_task(description: Mapping[str, Any], *, folder: Path, device: str) -> T
         classes=list(description["classes"]),
         device=device,
         folder=folder,
+        n_times=description.get("n_times"),
+        n_context=description.get("n_context", 0),
+        unit=description.get("unit", ""),
+        seed=description.get("protocol", {}).get("first_seed", 0),
     )
 
 
@@ -71,10 +79,32 @@ def read_items(folder: Path) -> Iterator[SubjectItem]:
 
 
 def read_batches(path: Path) -> Iterator[WindowBatch]:
-    windows = np.load(path, mmap_mode="r")
-    size = max(1, min(_BATCH_WINDOWS, _BATCH_BYTES // windows[0].nbytes))
+    return batches(np.load(path, mmap_mode="r"), _neighbours(path.parent))
+
+
+def batches(windows: Signal, neighbours: NDArray[np.int64] | None) -> Iterator[WindowBatch]:
+    copies = 1 if neighbours is None else 1 + neighbours.shape[1]
+    size = max(1, min(_BATCH_WINDOWS, _BATCH_BYTES // (windows[0].nbytes * copies)))
     for start in range(0, len(windows), size):
-        yield WindowBatch(np.array(windows[start : start + size]))
+        near = None if neighbours is None else neighbours[start : start + size]
+        yield WindowBatch(np.array(windows[start : start + size]), **context_fields([windows], near))
+
+
+def _neighbours(part: Path) -> NDArray[np.int64] | None:
+    return np.load(part / NEIGHBOURS) if (part / NEIGHBOURS).exists() else None
+
+
+def read_fitting(train: Sequence[Path], valid: Sequence[Path]) -> list[LabelledWindows]:
+    """The training set and the validation set. A window's neighbour may be in either."""
+    sets = [read_labelled(train), read_labelled(valid)]
+    if _neighbours(train[0]) is None:
+        return sets
+    # Maps of their own, so that changing `windows` in place leaves the context as it is in `predict`.
+    pools = [np.load(part / PART_FILES[0], mmap_mode="r") for part in (*train, *valid)]
+    return [
+        replace(found, **context_fields(pools, _neighbours(part)))
+        for found, (part,) in zip(sets, (train, valid), strict=True)
+    ]
 
 
 def read_labelled(parts: Sequence[Path]) -> LabelledWindows:

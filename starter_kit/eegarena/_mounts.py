@@ -1,9 +1,10 @@
 """Which files of a release each sandbox is shown. Nothing else of the release enters one."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from eegarena._inputs import PART_FILES
-from eegarena._release import Fold, ReleaseTask
+from eegarena._release import ReleaseTask
 
 _COPY = "/tmp/app"
 
@@ -12,20 +13,32 @@ def subject_mounts(task: ReleaseTask) -> dict[str, Path]:
     return {**_description(task), "/input/items": task._inputs / "items"}
 
 
-def fit_mounts(task: ReleaseTask, fold: Fold) -> dict[str, Path]:
-    mounts = _description(task)
-    for role, parts in (("train", fold.train), ("valid", fold.valid)):
-        for place, part in enumerate(parts):
+def fit_mounts(task: ReleaseTask, fold: int, folder: Path, checkpoint: Callable[[], None]) -> dict[str, Path]:
+    """`folder` takes what must be gathered. `checkpoint` is called as that goes on, and may raise."""
+    mounts, parts = _description(task), task.folds[fold]
+    if task._description:
+        for role, found in zip(("train", "valid"), task._fitted(parts), strict=True):
+            found.write(folder / role, labelled=True, checkpoint=checkpoint)
+            mounts[f"/input/{role}/000"] = folder / role
+        return mounts
+    for role, names in (("train", parts.train), ("valid", parts.valid)):
+        for place, part in enumerate(names):
             mounts[f"/input/{role}/{place:03d}"] = task._part(part)
     return mounts
 
 
-def test_mounts(task: ReleaseTask, fold: Fold) -> dict[str, Path]:
-    """The windows alone: the folder may hold labels too, for the folds that train on this part."""
+def test_mounts(
+    task: ReleaseTask, fold: int, folder: Path, checkpoint: Callable[[], None]
+) -> dict[str, Path]:
+    """The windows alone: a part's folder may hold labels too, for the folds that train on it."""
+    if task._description:
+        task._tested(fold).write(folder / "test", labelled=False, checkpoint=checkpoint)
+        files = {f"/input/test/000/{path.name}": path for path in sorted((folder / "test").iterdir())}
+        return _description(task) | files
     windows = PART_FILES[0]
     return _description(task) | {
         f"/input/test/{place:03d}/{windows}": task._part(part) / windows
-        for place, part in enumerate(fold.test)
+        for place, part in enumerate(task.folds[fold].test)
     }
 
 

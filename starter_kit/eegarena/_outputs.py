@@ -44,13 +44,14 @@ def read_failure(folder: Path, exit_code: int) -> RunFailure:
     return RunFailure(FailureKind.CRASHED, f"The program {how} before it had finished. See its log.")
 
 
-def read_predictions(folder: Path, spec: TaskSpec, rows: int) -> Columns:
+def read_predictions(folder: Path, spec: TaskSpec, rows: int, seeds: int = 0) -> Columns:
+    """With `seeds`, an output may have a leading axis of that length."""
     predictions = {}
     for output in spec.outputs:
         name, shape = f"{output.name}.npy", (rows, *output.shape)
         try:
             with _open_plain(folder / name) as file:
-                predictions[output.name] = _read_array(file, shape)
+                predictions[output.name] = _read_array(file, shape, seeds)
         except FileNotFoundError:
             raise _bad(
                 f"{spec.name} wants {output.name}, but the program ended without /output/{name}."
@@ -75,11 +76,13 @@ def _open_plain(path: Path) -> BinaryIO:
     return path.open("rb")
 
 
-def _read_array(file: BinaryIO, shape: tuple[int, ...]) -> NDArray[np.float64]:
+def _read_array(file: BinaryIO, shape: tuple[int, ...], seeds: int = 0) -> NDArray[np.float64]:
     """Read a .npy file, believing nothing that its header says about its size."""
     found, by_column, dtype = _read_header(file)
     if dtype.kind not in "fiub" or dtype.itemsize > 8:
         raise ValueError("it holds " + ("pickled objects" if dtype.hasobject else f"the type {dtype.name}"))
+    if seeds and found == (seeds, *shape):
+        shape = found
     if found != shape:
         raise ValueError(f"it has shape {found}")
     size = math.prod(shape) * dtype.itemsize

@@ -10,13 +10,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eegarena._context import context_fields
 from eegarena._contracts import Item, LabelledWindows, Signal, SubjectItem
 from eegarena._errors import ArenaError
+from eegarena._gathering import Gathered, Pool, for_fitting, gather
 from eegarena._hashing import hash_file, hash_value
-from eegarena._inputs import map_signal, read_batches, read_items, read_json, read_labelled, row_count
+from eegarena._inputs import (
+    batches,
+    map_signal,
+    read_batches,
+    read_items,
+    read_json,
+    read_labelled,
+    row_count,
+)
+from eegarena._protocols import Protocol
+from eegarena._task_descriptions import Description, validates_by_segment
 from eegarena_scoring import TASKS, TaskSpec, classification_task
 
-FORMAT = 1
+FORMATS = (1, 2)
 MANIFEST = "release.json"
 
 Columns = dict[str, NDArray[Any]]
@@ -73,9 +85,20 @@ class ReleaseTask:
         self.protocol: Mapping[str, Any] = entry["protocol"]
         self.rows: int = entry["rows"]
         self.folds = tuple(Fold(**{role: tuple(parts) for role, parts in f.items()}) for f in entry["folds"])
-        self.spec = find_spec(name, entry["classes"])
+        self.protocol_hash = hash_value(self.protocol)
+        # Only a task of format 2 has one.
+        self._description = Description(**entry["description"]) if "description" in entry else None
+        self.spec = self._description.spec(name) if self._description else find_spec(name, entry["classes"])
+        self.public_labels = bool(self._description and self._description.public_labels)
         self._inputs = root / "inputs" / name
         self._truth = root / "truth" / f"{name}.npz"
+
+    @property
+    def protocol_name(self) -> str:
+        """As in `strict` or `strict (epochs=5)`. Empty for a task that has no such protocol."""
+        if self._description:
+            return Protocol.from_json(self.protocol).name
+        return str(self.protocol.get("name", ""))
 
     @cached_property
     def layout(self) -> Layout:
@@ -91,12 +114,18 @@ class ReleaseTask:
         """What `predict` is given."""
         if not self.folds:
             yield from read_items(self._inputs / "items")
-        for fold in self.folds:
+        for number, fold in enumerate(self.folds):
+            if self._description:
+                test = self._tested(number)
+                yield from batches(test.windows(), test.neighbours)
+                continue
             for part in fold.test:
                 yield from read_batches(self._part(part) / "windows.npy")
 
     def windows(self) -> Signal:
-        """The test windows, (rows, channels, times), in the truth's order. One part stays mapped."""
+        """The test windows, (rows, channels, times), in the truth's order. Format 1 keeps one part mapped."""
+        if self._description:
+            return np.concatenate([self._tested(number).windows() for number in range(len(self.folds))])
         parts = [map_signal(self._part(part) / "windows.npy") for fold in self.folds for part in fold.test]
         if not parts:
             raise ReleaseError(f"{self.name} is not a window task: read it with labelled().")
@@ -114,14 +143,42 @@ class ReleaseTask:
             start = stop
 
     def split(self, parts: Sequence[str]) -> LabelledWindows:
-        """What `fit` is given, for a fold's `train` or `valid` parts."""
+        """The windows of a fold's `train` or `valid` parts."""
         allowed = {part for fold in self.folds for part in (*fold.train, *fold.valid)}
         if not parts or not allowed.issuperset(parts):
             raise ReleaseError(f"{self.name} has labels for the parts {sorted(allowed)}, not {parts!r}.")
-        return read_labelled([self._part(part) for part in parts])
+        folders = [self._part(part) for part in parts]
+        if not self._description:
+            return read_labelled(folders)
+        pool = Pool(folders)
+        return _in_memory(gather(pool, np.arange(len(pool))))[0]
+
+    def training(self, fold: Fold) -> tuple[LabelledWindows, LabelledWindows]:
+        """What `fit` is given: the training set and the validation set, as the protocol divides them."""
+        if not self._description:
+            return self.split(fold.train), self.split(fold.valid)
+        train, valid = _in_memory(self._fitted(fold))
+        return train, valid
+
+    def _fitted(self, fold: Fold) -> list[Gathered]:
+        train, valid = ([self._part(part) for part in parts] for parts in (fold.train, fold.valid))
+        return for_fitting(train, valid, by_segment=validates_by_segment(self.protocol))
+
+    def _tested(self, fold: int) -> Gathered:
+        with np.load(self._truth) as truth:
+            order = np.load(self._truth.with_suffix(".order.npy"))[truth["fold"] == fold]
+        return gather(Pool([self._part(part) for part in self.folds[fold].test]), order)[0]
 
     def _part(self, part: str) -> Path:
         return self._inputs / "parts" / part
+
+
+def _in_memory(sets: Sequence[Gathered]) -> list[LabelledWindows]:
+    pools = [found.windows() for found in sets]
+    return [
+        LabelledWindows(windows, *found.labelling(), **context_fields(pools, found.neighbours))
+        for windows, found in zip(pools, sets, strict=True)
+    ]
 
 
 class Release:
@@ -171,9 +228,10 @@ def _read_manifest(root: Path) -> dict[str, Any]:
         ) from None
     except (ValueError, TypeError) as error:
         raise ReleaseError(f"{root / MANIFEST} is damaged ({error}). Copy or prepare it again.") from None
-    if manifest.get("format") != FORMAT:
+    if manifest.get("format") not in FORMATS:
         raise ReleaseError(
-            f"{root} has format {manifest.get('format')!r}, and this EEG Arena reads {FORMAT}. Upgrade it."
+            f"{root} has format {manifest.get('format')!r}, and this EEG Arena reads up to {FORMATS[-1]}. "
+            "Upgrade it."
         )
     if manifest.get("hash") != hash_value({key: value for key, value in manifest.items() if key != "hash"}):
         raise ReleaseError(f"{root / MANIFEST} was edited or damaged. Copy or prepare the release again.")

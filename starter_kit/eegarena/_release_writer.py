@@ -1,7 +1,6 @@
 """Write a release so that it appears whole or not at all."""
 
 import json
-import os
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
@@ -13,12 +12,26 @@ from typing import Any, Self
 import numpy as np
 
 from eegarena._drafts import draft_path, drafting
+from eegarena._gathering import show
 from eegarena._hashing import hash_value
-from eegarena._release import FORMAT, MANIFEST, Fold, Layout, LeftOut, ReleaseError, find_spec
+from eegarena._part_writer import PartWriter
+from eegarena._release import MANIFEST, Fold, Layout, LeftOut, ReleaseError, find_spec
+from eegarena._task_descriptions import Description
 from eegarena._task_writers import Draft, SubjectTaskWriter, TaskWriter, WindowTaskWriter
 from eegarena_scoring import ScoringError
 
-_FILE_TIME = 946684800  # 2000-01-01: the zip format cannot hold the year 1970.
+
+def check_new(out: Path) -> None:
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise ReleaseError(f"{out} exists already. A release is never overwritten: choose a new folder.")
+
+
+def write_manifest(root: Path, content: Mapping[str, Any]) -> None:
+    """A release that needs nothing newer keeps format 1, which every version reads."""
+    is_newer = any("description" in entry for entry in content["tasks"].values())
+    manifest = {"format": 2 if is_newer else 1, **content}
+    text = json.dumps({"hash": hash_value(manifest), **manifest}, indent=1, allow_nan=False)
+    (root / MANIFEST).write_text(text, encoding="utf-8")
 
 
 class ReleaseWriter:
@@ -43,10 +56,7 @@ class ReleaseWriter:
         self._notes: list[str] = []
 
     def __enter__(self) -> Self:
-        if self._out.exists() and (not self._out.is_dir() or any(self._out.iterdir())):
-            raise ReleaseError(
-                f"{self._out} exists already. A release is never overwritten: choose a new folder."
-            )
+        check_new(self._out)
         self._stack.enter_context(drafting(self._draft.root, self._out))
         return self
 
@@ -86,6 +96,20 @@ class ReleaseWriter:
         self._tasks.append(task)
         return task
 
+    def trained_task(
+        self,
+        name: str,
+        layout: Layout,
+        description: Description,
+        *,
+        protocol: Mapping[str, Any],
+        folds: Sequence[Fold] = (),
+    ) -> PartWriter:
+        """A task that is trained on the platform. `protocol` has the Protocol's factors at its top level."""
+        task = PartWriter(self._draft, name, layout, description, protocol, folds)
+        self._tasks.append(task)
+        return task
+
     def leave_out(self, subject: str, recording: str | None, reason: str, task: str | None = None) -> None:
         self._left_out.append(LeftOut(subject, recording, reason, task))
 
@@ -97,7 +121,6 @@ class ReleaseWriter:
         tasks = {task.spec.name: self._finish_task(task) for task in self._tasks}
         draft.write_json("truth/seed.json", str(draft.seed))
         manifest = {
-            "format": FORMAT,
             **self._facts,
             "tasks": tasks,
             "subjects": sorted({subject for task in self._tasks for subject in task.subjects}),
@@ -105,12 +128,8 @@ class ReleaseWriter:
             "notes": sorted(set(self._notes)),
             "files": dict(sorted(draft.files.items())),
         }
-        text = json.dumps({"hash": hash_value(manifest), **manifest}, indent=1, allow_nan=False)
-        (draft.root / MANIFEST).write_text(text, encoding="utf-8")
-        # A sandbox runs as another user, and file times would tell it in what order subjects came.
-        for path in (draft.root / "inputs").rglob("*"):
-            path.chmod(0o755 if path.is_dir() else 0o644)
-            os.utime(path, (_FILE_TIME, _FILE_TIME))
+        write_manifest(draft.root, manifest)
+        show(draft.root / "inputs")
 
     def _finish_task(self, task: TaskWriter) -> dict[str, Any]:
         name = task.spec.name
@@ -123,12 +142,7 @@ class ReleaseWriter:
         path = self._draft.place(f"truth/{name}.npz")
         np.savez(path, allow_pickle=False, **truth)
         self._draft.record(path)
-        return {
-            "classes": list(task.spec.classes),
-            "protocol": dict(task.protocol),
-            "rows": len(truth["id"]),
-            "folds": [asdict(fold) for fold in task.folds],
-        }
+        return task.entry() | {"rows": len(truth["id"])}
 
     def _why_few(self, task: str) -> str:
         entries = sorted((entry for entry in self._left_out if entry.task in (None, task)), key=repr)

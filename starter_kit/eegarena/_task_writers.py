@@ -6,7 +6,7 @@ import secrets
 import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +66,7 @@ def _without_nan(value: Any) -> Any:
 
 
 class TaskWriter(ABC):
-    """What both kinds of task share. `add` may be called from several threads."""
+    """What all kinds of task share. `add` may be called from several threads."""
 
     def __init__(
         self,
@@ -76,7 +76,8 @@ class TaskWriter(ABC):
         protocol: Mapping[str, Any],
         folds: Sequence[Fold] = (),
     ) -> None:
-        self.spec, self.protocol, self.folds = spec, protocol, tuple(folds)
+        self.spec, self.protocol = spec, protocol
+        self.folds: Sequence[Fold] = tuple(folds)
         self.subjects: set[str] = set()
         self._draft, self._layout = draft, layout
         self._folder = f"inputs/{spec.name}"
@@ -96,9 +97,22 @@ class TaskWriter(ABC):
                 "ch_positions": np.asarray(self._layout.ch_positions, dtype=float).tolist(),
                 "outputs": {output.name: list(output.shape) for output in self.spec.outputs},
                 "classes": list(self.spec.classes),
+                **self._facts(),
             },
         )
         return {"id": np.arange(len(truth["subject"])).astype(str), **truth}
+
+    def entry(self) -> dict[str, Any]:
+        """What the manifest says of the finished task."""
+        return {
+            "classes": list(self.spec.classes),
+            "protocol": dict(self.protocol),
+            "folds": [asdict(fold) for fold in self.folds],
+        }
+
+    def _facts(self) -> dict[str, Any]:
+        """More for task.json."""
+        return {}
 
     @abstractmethod
     def _arrange(self) -> Columns: ...
@@ -120,7 +134,7 @@ class TaskWriter(ABC):
         return [ordered[index] for index in self._draft.random(self.spec.name).permutation(len(ordered))]
 
 
-def _join(tables: Sequence[Columns]) -> Columns:
+def join(tables: Sequence[Columns]) -> Columns:
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
 
@@ -163,7 +177,7 @@ class SubjectTaskWriter(TaskWriter):
         added = [self._added[subject] for subject in self._shuffled_subjects()]
         for place, (folder, _) in enumerate(added):
             self._draft.rename_folder(folder, f"{self._folder}/items/{place:06d}")
-        return _join([truth for _, truth in added])
+        return join([truth for _, truth in added])
 
 
 @dataclass(frozen=True)
@@ -206,13 +220,13 @@ class WindowTaskWriter(TaskWriter):
         shutil.rmtree(spool / self.spec.name)
         if not any(spool.iterdir()):
             spool.rmdir()
-        return _join([truths[part] for part in self._tested])
+        return join([truths[part] for part in self._tested])
 
     def _write_part(self, part: str, numbers: Mapping[str, int]) -> Columns:
         members = {subject: self._added[subject] for subject in numbers if self._added[subject].part == part}
         if not members:
             raise ReleaseError(f"no subject is left for the part {part!r}.")
-        truth = _join(
+        truth = join(
             [{"subject": np.full(len(m.labels), name), self._target: m.labels} for name, m in members.items()]
         )
         order = self._draft.random(self.spec.name, "part", part).permutation(len(truth["subject"]))

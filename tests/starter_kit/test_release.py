@@ -102,7 +102,7 @@ def test_verify_names_a_changed_file(tmp_path):
         release.verify()
 
 
-@pytest.mark.parametrize(("change", "words"), [({"format": 2}, "Upgrade"), ({"simulated": False}, "edited")])
+@pytest.mark.parametrize(("change", "words"), [({"format": 3}, "Upgrade"), ({"simulated": False}, "edited")])
 def test_a_newer_or_edited_manifest_is_refused(tmp_path, change, words):
     manifest = hbn_release(tmp_path / "release").path / "release.json"
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | change))

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from eegarena._context import neighbours_in_clips
 from eegarena._contracts import BehaviourItem, FactorsItem, Recording, Traits, make_events
+from eegarena._protocols import PROTOCOLS
 from eegarena._release import Fold, Layout, Release
 from eegarena._release_writer import ReleaseWriter
+from eegarena._task_descriptions import Description
 
 FACTORS = ("p_factor", "attention", "internalizing", "externalizing")
 LAYOUT = Layout(100.0, ["E1", "E2", "E3", "Cz"], np.full((4, 3), 0.05))
@@ -70,4 +73,54 @@ def eeg2025_release(path, subjects=4, seed=0, prefix="sub-", windows=6, tasks=("
                 signal[:, 0] += 1e-5 * (targets + random.normal(size=windows))[:, None]
                 signal[:, -1] = 0
                 task.add(f"{prefix}NDAR{seed}X{number:03d}", "test", signal, targets)
+    return Release(path)
+
+
+def benchmark_release(
+    path,
+    tasks=("alpha", "beta"),
+    *,
+    subjects=6,
+    folds=1,
+    windows=12,
+    samples=64,
+    classes=("rest", "task"),
+    regression=(),
+    diagnosis=(),
+    context=0,
+    protocol=PROTOCOLS["strict"],
+    public_labels=True,
+    strength=1.0,
+    seed=0,
+    prefix="sub-",
+):
+    """Format 2, in unit noise. Class c lifts the mean and variance of channel c; a value, the mean of 0.
+
+    `regression` and `diagnosis` name tasks. Subjects fall into max(folds, 3) groups: fold f tests on group f
+    and validates on the next. With `context`, a subject has two clips.
+    """
+    random = np.random.default_rng(seed)
+    names, count = [f"{prefix}BEN{seed}X{number:03d}" for number in range(subjects)], max(folds, 3)
+    groups = [tuple(names[start::count]) for start in range(count)] * 2
+    split = [Fold(sum(groups[f + 2 : f + count], ()), groups[f + 1], groups[f]) for f in range(folds)]
+    near = neighbours_in_clips(np.arange(windows) * 2 // windows, context) if context else None
+    with ReleaseWriter(path, dataset="benchmark", simulated=True, seed=seed) as writer:
+        for name in tasks:
+            kind = {"unit": "years"} if name in regression else {"classes": classes}
+            about = Description(
+                title=name.title(), diagnosis=name in diagnosis, public_labels=public_labels, **kind
+            )
+            stored = protocol.to_json() | {"subjects": names}
+            task = writer.trained_task(name, LAYOUT, about, protocol=stored, folds=split)
+            for number, subject in enumerate(names):
+                signal = random.standard_normal((windows, 4, samples), dtype=np.float32)
+                if name in regression:
+                    labels = random.normal(size=windows)
+                    signal[:, 0] += strength * labels[:, None]
+                else:
+                    labels = np.full(windows, number // count) if name in diagnosis else np.arange(windows)
+                    labels %= len(classes)
+                    lifted = np.arange(windows), labels % 4
+                    signal[lifted] = signal[lifted] * (1 + strength) + strength
+                task.add(subject, signal, labels, neighbours=near)
     return Release(path)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 
 class Paths:
@@ -23,4 +23,5 @@ class Paths:
     def under(self, name: str, pattern: str) -> list[Path]:
         if not self._stand_ins:
             return sorted(Path(name).glob(pattern))
-        return [Path(path) for key, path in sorted(self._stand_ins.items()) if key.startswith(f"{name}/")]
+        inside = {key: path for key, path in self._stand_ins.items() if key.startswith(f"{name}/")}
+        return [Path(path) for key, path in sorted(inside.items()) if PurePosixPath(key).match(pattern)]

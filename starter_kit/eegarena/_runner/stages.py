@@ -7,8 +7,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from eegarena._contracts import Item, Task
-from eegarena._inputs import make_task, map_signal, read_batches, read_items, read_json, read_labelled
+from eegarena._contracts import Item, LabelledWindows, Task
+from eegarena._inputs import make_task, map_signal, read_batches, read_fitting, read_items, read_json
 from eegarena._runner import app_folders, contract2025, models, predictions
 from eegarena._runner.paths import Paths
 
@@ -40,8 +40,12 @@ def run(stage: str, paths: Paths) -> None:
 def _fit(model_class: type, task: Task, paths: Paths) -> None:
     if hasattr(model_class, "fit"):
         model = model_class(task)
-        model.fit(*(read_labelled(paths.under(f"/input/{role}", "*")) for role in ("train", "valid")))
+        model.fit(*_training(paths))
         models.store(model, paths["/output"])
+
+
+def _training(paths: Paths) -> list[LabelledWindows]:
+    return read_fitting(paths.under("/input/train", "*"), paths.under("/input/valid", "*"))
 
 
 def _items(row: str, paths: Paths) -> Iterator[Item]:
