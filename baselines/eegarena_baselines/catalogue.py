@@ -1,86 +1,27 @@
 """The table of baselines, and how each becomes an ordinary submission."""
 
+import pkgutil
 import tempfile
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Mapping
+from importlib import import_module
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
 from eegarena import Release, _packing
-from eegarena_baselines import band_power, demographic
-from eegarena_baselines.architectures import ARCHITECTURES
+from eegarena_baselines import families
+from eegarena_baselines import options as baseline_options
+from eegarena_baselines.baseline import WINDOW_TASKS, Baseline
 from eegarena_baselines.errors import BaselineError
 from eegarena_baselines.settings import Settings
-from eegarena_baselines.training import Progress, Trainer, train_constant, train_ridge
-from eegarena_scoring import TASKS
+from eegarena_baselines.training import Progress
 
 _PACKAGE = "eegarena_baselines"
-_HBN_TASKS = ("hbn-behaviour", "hbn-factors")
-_WINDOW_TASKS = tuple(name for name, spec in TASKS.items() if spec.classes)
-_2025_TASKS = tuple(name for name, spec in TASKS.items() if spec.row == "window" and not spec.classes)
 
-
-@dataclass(frozen=True)
-class Baseline:
-    """`modules` go into the zip unchanged: the first as submission.py, the rest as the package it imports."""
-
-    name: str
-    description: str
-    tasks: tuple[str, ...]
-    modules: tuple[str, ...]
-    trainer: Trainer | None = None
-    packs_untrained: bool = False
-
-    @property
-    def is_neural(self) -> bool:
-        return self.name in ARCHITECTURES
-
-    @property
-    def commands(self) -> list[str]:
-        return ["train"] * (self.is_neural or self.trainer is not None) + ["pack"] * self.packs_untrained
-
-
-BASELINES = {
+BASELINES: dict[str, Baseline] = {
     baseline.name: baseline
-    for baseline in (
-        Baseline(
-            "constant",
-            "The same answer for everyone",
-            _HBN_TASKS + _2025_TASKS + _WINDOW_TASKS,
-            ("constant",),
-            train_constant,
-            packs_untrained=True,
-        ),
-        Baseline(
-            "demographic",
-            "Ridge regression on the traits, with no EEG",
-            _HBN_TASKS,
-            ("demographic", "linear"),
-            partial(train_ridge, demographic.features),
-        ),
-        Baseline(
-            "band-power",
-            "Ridge regression on log band power",
-            _HBN_TASKS,
-            ("band_power", "linear", "spectra"),
-            partial(train_ridge, band_power.features),
-        ),
-        Baseline(
-            "band-power-logistic",
-            "Logistic regression on log band power, fitted on the platform",
-            _WINDOW_TASKS,
-            ("band_power_logistic", "spectra"),
-            packs_untrained=True,
-        ),
-        *(
-            Baseline(
-                name, network.description, _HBN_TASKS + _2025_TASKS, ("neural", "networks", "architectures")
-            )
-            for name, network in ARCHITECTURES.items()
-        ),
-    )
+    for family in sorted(module.name for module in pkgutil.iter_modules(families.__path__))
+    for baseline in import_module(f"{families.__name__}.{family}").BASELINES
 }
 
 
@@ -111,7 +52,7 @@ def train(
     release = release if isinstance(release, Release) else Release(release)
     tasks = [task for task in release.tasks.values() if task.name in baseline.tasks and not task.spec.classes]
     if not tasks:
-        wanted = " or ".join(task for task in baseline.tasks if task not in _WINDOW_TASKS)
+        wanted = " or ".join(task for task in baseline.tasks if task not in WINDOW_TASKS)
         mend = to_pack if baseline.packs_untrained else "Give it a release with one of them."
         raise BaselineError(
             f"{baseline.name} trains on {wanted}; this release has {', '.join(release.tasks)}. {mend}"
@@ -145,13 +86,24 @@ def train(
     return tuple(task.name for task in tasks)
 
 
-def pack(name: str, out: str | PathLike[str]) -> tuple[str, ...]:
-    """Write the zip of a baseline that needs no training beforehand, and name the tasks that it serves."""
+def resolve_options(name: str, options: Mapping[str, object]) -> dict[str, baseline_options.Value]:
+    """Check options, which may be text, and add the defaults."""
+    baseline = find(name)
+    return baseline_options.resolve(baseline.name, baseline.options, options)
+
+
+def pack(
+    name: str, out: str | PathLike[str], *, options: Mapping[str, object] | None = None
+) -> tuple[str, ...]:
+    """Write the zip of a baseline that needs no training beforehand, and name its built-in tasks."""
     baseline = find(name)
     if not baseline.packs_untrained:
         command = f"eegarena baselines train {baseline.name} --release R --out ZIP"
         raise BaselineError(f"{baseline.name} needs weights. Run: {command}")
+    values = resolve_options(name, options or {})
     with tempfile.TemporaryDirectory(prefix="eegarena-baseline-") as scratch:
+        if values:
+            baseline_options.write(baseline.options, values, Path(scratch))
         _zip(baseline, Path(scratch), _destination(out))
     return baseline.tasks
 
@@ -167,10 +119,11 @@ def _destination(out: str | PathLike[str]) -> Path:
 
 def _zip(baseline: Baseline, folder: Path, out: Path) -> None:
     entry, *imported = baseline.modules
-    places = {entry: folder / "submission.py"}
-    if imported:
-        (folder / _PACKAGE).mkdir()
-        places |= {module: folder / _PACKAGE / f"{module}.py" for module in ("__init__", *imported)}
-    for module, place in places.items():
-        place.write_bytes((files(_PACKAGE) / f"{module}.py").read_bytes())
+    places = {folder / "submission.py": Path(*entry.split("."))}
+    for module in (Path(*name.split(".")) for name in imported):
+        for source in (module, *(parent / "__init__" for parent in module.parents)):
+            places[folder / _PACKAGE / f"{source}.py"] = source
+    for place, source in places.items():
+        place.parent.mkdir(parents=True, exist_ok=True)
+        place.write_bytes((files(_PACKAGE) / f"{source.as_posix()}.py").read_bytes())
     _packing.pack(folder, out)

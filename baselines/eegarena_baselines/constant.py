@@ -5,7 +5,7 @@ import json
 import numpy as np
 from numpy.typing import NDArray
 
-from eegarena import BehaviourItem, FactorsItem, Task, WindowBatch
+from eegarena import BehaviourItem, FactorsItem, LabelledWindows, Task, WindowBatch
 
 TRAINED = "constants.json"
 
@@ -20,6 +20,10 @@ class Model:
         known = _GUESSES | trained.get(task.name, {})
         self.values = {name: known.get(name, 0.0) for name in task.outputs}
         self.classes = len(task.classes)
+
+    def fit(self, train: LabelledWindows, valid: LabelledWindows) -> None:
+        if not self.classes:
+            self.values = dict.fromkeys(self.values, float(train.labels.mean()))
 
     def predict(self, item: BehaviourItem | FactorsItem | WindowBatch) -> dict[str, NDArray[np.float64]]:
         if isinstance(item, WindowBatch):

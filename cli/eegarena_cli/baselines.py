@@ -27,10 +27,13 @@ def list_baselines(as_json: output.JsonFlag = False) -> None:
     entries, rows = [], []
     for name, baseline in BASELINES.items():
         commands = baseline.commands
+        options = {key: {"default": o.default, "help": o.help} for key, o in baseline.options.items()}
         entries.append(
             {"name": name, "tasks": baseline.tasks, "commands": commands, "description": baseline.description}
+            | {"kinds": baseline.kinds, "encoder": baseline.is_encoder, "options": options}
         )
-        rows.append([name, ", ".join(baseline.tasks), " or ".join(commands), baseline.description])
+        model = baseline.description + (f". Options: {', '.join(options)}" if options else "")
+        rows.append([name, _served(baseline.tasks, baseline.kinds), " or ".join(commands), model])
     if as_json:
         output.print_json({"baselines": entries})
     else:
@@ -94,15 +97,33 @@ def train(
 
 
 @app.command()
-def pack(name: Name, out: Zip, as_json: output.JsonFlag = False) -> None:
+def pack(
+    name: Name,
+    out: Zip,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="One of the baseline's options. Repeatable.")
+    ] = None,
+    as_json: output.JsonFlag = False,
+) -> None:
     """Write a baseline that needs no training beforehand as a submission."""
     from eegarena_baselines import catalogue
+    from eegarena_baselines.errors import BaselineError
 
-    _report(catalogue.find(name).name, out, catalogue.pack(name, out), as_json)
+    options = {}
+    for pair in option or ():
+        key, equals, options[key] = pair.partition("=")
+        if not equals:
+            raise BaselineError(f"--option takes KEY=VALUE, such as depth=4; got {pair!r}.")
+    baseline = catalogue.find(name)
+    _report(baseline.name, out, catalogue.pack(name, out, options=options), as_json, baseline.kinds)
 
 
-def _report(name: str, out: Path, tasks: Sequence[str], as_json: bool) -> None:
+def _served(tasks: Sequence[str], kinds: Sequence[str]) -> str:
+    return ", ".join([*tasks, f"any {' or '.join(kinds)} of windows"] if kinds else tasks)
+
+
+def _report(name: str, out: Path, tasks: Sequence[str], as_json: bool, kinds: Sequence[str] = ()) -> None:
     if as_json:
         output.print_json({"name": name, "path": str(out.resolve()), "tasks": tasks})
     else:
-        print(output.inert(f"Wrote {out}: {name}, for {', '.join(tasks)}."))
+        print(output.inert(f"Wrote {out}: {name}, for {_served(tasks, kinds)}."))
