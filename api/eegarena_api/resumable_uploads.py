@@ -8,7 +8,7 @@ from pydantic import Field
 from starlette.requests import ClientDisconnect
 
 from eegarena_api.context import Body, Competition, Phase, TheArena, User
-from eegarena_api.uploads import ARCHIVE_BODY
+from eegarena_api.uploads import ARCHIVE_BODY, PRETRAINING
 from eegarena_core import rate_limits, resumable_uploads
 from eegarena_core.database import utc_now
 from eegarena_core.entries import Kind
@@ -25,6 +25,7 @@ class NewUpload(Body):
     kind: Kind | None = Field(None, description="By default the first bytes decide.")
     filename: str = ""
     note: str = ""
+    pretrained_on: str = Field("", description=PRETRAINING)
 
 
 @router.post("/competitions/{competition}/uploads", status_code=201)

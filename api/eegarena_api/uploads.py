@@ -24,11 +24,13 @@ ARCHIVE_BODY = {
 }
 
 KindOption = Annotated[Kind | None, Query(description="By default the first bytes decide.")]
+PRETRAINING = 'The data that the entry was pretrained on, or "nothing". Needed where labels are public.'
 
 
 class Reference(Body):
     image: str = Field(description="REGISTRY/NAME@sha256:DIGEST")
     note: str = ""
+    pretrained_on: str = Field("", description=PRETRAINING)
 
 
 class Destination(BaseModel):
@@ -44,9 +46,12 @@ def check_upload(
     phase: Phase = None,
     size: Annotated[int | None, Query(ge=0, description="The archive's size in bytes.")] = None,
     kind: KindOption = None,
+    pretrained_on: Annotated[str | None, Query(description="If given, it is checked too.")] = None,
 ) -> Destination:
     """Get the refusal that an upload would get for its phase, size or quota, without sending it."""
-    slug, name = uploads.check(arena, user, competition, phase, size=size, kind=kind, now=utc_now())
+    slug, name = uploads.check(
+        arena, user, competition, phase, size=size, kind=kind, pretrained_on=pretrained_on, now=utc_now()
+    )
     return Destination(competition=slug, phase=name)
 
 
@@ -56,9 +61,7 @@ def submit_reference(
 ) -> SubmissionView:
     """Queue an image from a registry that the competition allows."""
     rate_limits.spend(arena, "upload", user.id, now=utc_now())
-    return uploads.submit_reference(
-        arena, user, competition, phase, image=body.image, note=body.note, now=utc_now()
-    )
+    return uploads.submit_reference(arena, user, competition, phase, **body.model_dump(), now=utc_now())
 
 
 @router.post("", status_code=201, openapi_extra={"requestBody": ARCHIVE_BODY})
@@ -71,6 +74,7 @@ async def upload_submission(
     kind: KindOption = None,
     filename: str = "",
     note: Annotated[str, Query(max_length=LONGEST_NOTE)] = "",
+    pretrained_on: Annotated[str, Query(description=PRETRAINING)] = "",
     content_length: Annotated[int | None, Header(include_in_schema=False)] = None,
 ) -> SubmissionView:
     """Queue a zip or a saved image. The token, phase, size and quota are checked before it is read."""
@@ -78,7 +82,15 @@ async def upload_submission(
         raise InvalidError("Send the zip itself as the body, not in a form: curl -X POST -T entry.zip URL")
     await run_in_threadpool(rate_limits.spend, arena, "upload", user.id, now=utc_now())
     upload = await run_in_threadpool(
-        uploads.Upload, arena, user, competition, phase, size=content_length, kind=kind, now=utc_now()
+        uploads.Upload,
+        arena,
+        user,
+        competition,
+        phase,
+        size=content_length,
+        kind=kind,
+        pretrained_on=pretrained_on,
+        now=utc_now(),
     )
     try:
         await _receive(request, upload)

@@ -31,6 +31,8 @@ def state(submission: "Submission") -> str:
     if submission["done"]:
         return submission["status"]
     place = f", place {submission['queue_position']}" if submission["queue_position"] else ""
+    if folds := submission.get("progress"):
+        place = f", {folds['done']} of {folds['total']} folds done"
     return f"{submission['status']}{_STAGES.get(submission['stage'], '')}{place}"
 
 
@@ -82,6 +84,8 @@ def print_submission(submission: "Submission", client: "Client") -> None:
         lines.append("It counts against your quota." if submission["uses_quota"] else "It cost no quota.")
     elif submission["score_withheld"]:
         lines.append("The score is shown once the phase has closed.")
+    for task, why in submission.get("missing_tasks", {}).items():
+        lines.append(f"No result on {task}, where it ranks last. {why or ''}".strip())
     if reason := submission["disqualification"]:
         lines.append(f"Disqualified: {reason}")
     elif submission["withdrawn"]:

@@ -27,6 +27,10 @@ def submit(
     competition: CompetitionOption = None,
     phase: PhaseOption = None,
     note: Annotated[str, typer.Option(help="A line to know it by later.")] = "",
+    pretrained_on: Annotated[
+        str,
+        typer.Option(help='The data that the model has met, or "nothing". Needed where labels are public.'),
+    ] = "",
     wait: Annotated[bool, typer.Option(help="Follow the run, with its log, to the score.")] = True,
     url: UrlOption = None,
     as_json: output.JsonFlag = False,
@@ -39,7 +43,7 @@ def submit(
     with Client(url) as client:
         with closing(_Steps()) as steps:
             options: dict[str, Any] = {"competition": competition, "phase": phase, "note": note}
-            options |= {"progress": steps.advance, "on_outage": output.say}
+            options |= {"pretrained_on": pretrained_on, "progress": steps.advance, "on_outage": output.say}
             if path is None:
                 submission = client.submit_image(str(image), on_step=steps.begin, **options)
             else:
@@ -210,7 +214,8 @@ def _submit_code(client: "Client", path: Path, steps: _Steps, options: dict[str,
 def _follow(client: "Client", submission_id: str, on_log: Callable[[str], None]) -> "Submission":
     def on_status(submission: "Submission") -> None:
         # While the log flows, it tells how things are going.
-        if submission["status"] == "queued" or (submission["stage"] == "hidden" and not submission["done"]):
+        is_hidden = submission["stage"] == "hidden" and not submission["done"]
+        if submission["status"] == "queued" or is_hidden or submission.get("progress"):
             output.say(f"Now {results.state(submission)}.")
 
     try:

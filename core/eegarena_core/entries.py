@@ -1,5 +1,6 @@
 """The records of a submission and its runs. submissions.py decides what a contestant sees of them."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, Literal
 
@@ -17,9 +18,11 @@ Kind = Literal["zip", "image"]
 Status = Literal["queued", "running", "scored", "failed"]
 # An unsealed phase has one public run. A sealed one has a trial on public data, then the hidden run.
 Stage = Literal["public", "trial", "hidden"]
-RunState = Literal["queued", "running", "passed", "failed"]
+# A run is "spread" while it waits for its units.
+RunState = Literal["queued", "running", "spread", "passed", "failed"]
 
 IN_FLIGHT = ("queued", "running")
+UNENDED = (*IN_FLIGHT, "spread")
 
 
 class Submission(Table):
@@ -59,7 +62,12 @@ class Submission(Table):
     phase: Mapped[Phase] = relationship(lazy="raise")
     team: Mapped[Team] = relationship(lazy="raise")
     user: Mapped[User] = relationship(lazy="raise")
-    runs: Mapped[list["Run"]] = relationship(lazy="raise", order_by="Run.id")
+    runs: Mapped[list["Run"]] = relationship(
+        lazy="raise",
+        order_by="Run.id",
+        primaryjoin="(Run.submission_id == Submission.id) & Run.parent_id.is_(None)",
+        viewonly=True,
+    )
 
 
 # Those that can rank, if their team can.
@@ -91,6 +99,7 @@ class Run(Table):
     error_message: Mapped[str | None]
     hashes: Mapped[dict[str, Any] | None]
     predictions_key: Mapped[str | None]
+    # A unit writes to its parent's log, and this is where it last stopped.
     log_length: Mapped[int] = mapped_column(BigInteger, default=0)
     # Set on a unit: one fold of one task of its parent, queued and leased as any run is.
     parent_id: Mapped[int | None] = mapped_column(ForeignKey("runs.id"), index=True)
@@ -100,17 +109,41 @@ class Run(Table):
     unit_count: Mapped[int | None]
 
 
-def fail(submission: Submission, run: Run, kind: FailureKind, message: str, now: datetime) -> None:
+def whole(db: Session, run: Run) -> Run:
+    """A unit's parent, or else the run itself."""
+    return run if run.parent_id is None else db.get_one(Run, run.parent_id)
+
+
+def units_of(db: Session, run: Run) -> Sequence[Run]:
+    if run.unit_count is None:
+        return []
+    return db.scalars(select(Run).filter_by(parent_id=run.id).order_by(Run.id)).all()
+
+
+def drop(units: Sequence[Run], now: datetime) -> None:
+    """Stop those that have not ended, and leave the predictions of all to the collector."""
+    for unit in units:
+        unit.predictions_key = None
+        if unit.state in IN_FLIGHT:
+            unit.state, unit.finished_at = "failed", now
+            unit.error_kind, unit.error_message = FailureKind.CANCELLED.value, None
+
+
+def fail(
+    db: Session, submission: Submission, run: Run, kind: FailureKind, message: str, now: datetime
+) -> None:
     """End a submission without a score. It costs quota only if its own code has met the hidden data."""
-    run.state, run.finished_at = "failed", now
-    run.error_kind, run.error_message = kind.value, message
+    parent = whole(db, run)
+    for each in (run, parent):
+        each.state, each.finished_at = "failed", now
+        each.error_kind, each.error_message = kind.value, message
+    drop(units := units_of(db, parent), now)
     if submission.status == "scored" and kind in (FailureKind.PLATFORM_FAULT, FailureKind.CANCELLED):
         return
     submission.status, submission.overall, submission.scores = "failed", None, None
     if not run.rerun:
-        submission.charged &= (
-            run.stage == "hidden" and run.attempt > 0 and kind is not FailureKind.PLATFORM_FAULT
-        )
+        began = any(each.attempt > 0 for each in units or [run])
+        submission.charged &= run.stage == "hidden" and began and kind is not FailureKind.PLATFORM_FAULT
 
 
 def is_frozen(db: Session, phase_id: int) -> bool:

@@ -9,7 +9,7 @@ from eegarena._errors import FailureKind
 from eegarena_core import audit, competitions, entries, names, organisers, runs
 from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Phase
-from eegarena_core.entries import IN_FLIGHT, Run, Submission
+from eegarena_core.entries import UNENDED, Run, Submission
 from eegarena_core.errors import ConflictError, NotFoundError
 from eegarena_core.teams import Team
 
@@ -28,7 +28,7 @@ def find(db: Session, user: UserView, competition: str, submission_id: str) -> S
 def rerun(db: Session, user: UserView, competition: str, submission_id: str, *, now: datetime) -> None:
     """A score stands until the new run replaces it."""
     submission, last = _begin(db, user, competition, submission_id, "rerun", now)
-    if last.state in IN_FLIGHT:
+    if last.state in UNENDED:
         raise ConflictError("This entry is queued or running. Wait for it to end, or cancel it.")
     phase = db.get_one(Phase, submission.phase_id)
     if phase.sealed:
@@ -39,9 +39,9 @@ def rerun(db: Session, user: UserView, competition: str, submission_id: str, *, 
 
 def cancel(db: Session, user: UserView, competition: str, submission_id: str, *, now: datetime) -> None:
     submission, last = _begin(db, user, competition, submission_id, "cancel", now)
-    if last.state not in IN_FLIGHT:
+    if last.state not in UNENDED:
         raise ConflictError("This entry has already ended, so it cannot be cancelled.")
-    entries.fail(submission, last, FailureKind.CANCELLED, "Cancelled by the organisers.", now)
+    entries.fail(db, submission, last, FailureKind.CANCELLED, "Cancelled by the organisers.", now)
     submission.charged &= last.rerun
 
 
@@ -120,5 +120,7 @@ def _begin(
     entries.require_unfrozen(db, submission.phase_id)
     competition_id = db.get_one(Phase, submission.phase_id).competition_id
     audit.record(db, user, competition_id, f"submission.{verb}", submission.public_id, detail, now=now)
-    latest = select(Run).filter_by(submission_id=submission.id).order_by(Run.id.desc()).limit(1)
+    latest = (
+        select(Run).filter_by(submission_id=submission.id, parent_id=None).order_by(Run.id.desc()).limit(1)
+    )
     return submission, db.scalars(latest).one()

@@ -3,7 +3,7 @@
 from sqlalchemy import BigInteger, ForeignKey, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
-from eegarena_core import names
+from eegarena_core import entries, names, units
 from eegarena_core.database import Table
 from eegarena_core.entries import Run
 
@@ -20,9 +20,15 @@ class LogPiece(Table):
 
 
 def append(db: Session, run: Run, text: str) -> None:
-    if text := names.storable(text):
-        db.add(LogPiece(run_id=run.id, start=run.log_length, stop=run.log_length + len(text), text=text))
-        run.log_length += len(text)
+    """Units share their parent's log, so one that goes on after another says who it is."""
+    if not (text := names.storable(text)):
+        return
+    whole = entries.whole(db, run)
+    if run.log_length not in (0, whole.log_length):
+        text = f"\n== {units.title(run)}, continued ==\n{text}"
+    stop = whole.log_length + len(text)
+    db.add(LogPiece(run_id=whole.id, start=whole.log_length, stop=stop, text=text))
+    run.log_length = whole.log_length = stop
 
 
 def read(db: Session, run: Run, start: int, stop: int) -> str:

@@ -15,6 +15,7 @@ from eegarena_core import (
     organisers,
     oversight,
     scheduling,
+    units,
     workers,
 )
 from eegarena_core.accounts import UserView
@@ -22,7 +23,7 @@ from eegarena_core.arena import Arena
 from eegarena_core.competitions import Phase
 from eegarena_core.database import utc_now
 from eegarena_core.downloads import Download, attachment
-from eegarena_core.entries import IN_FLIGHT, Kind, Run, Status, Submission
+from eegarena_core.entries import IN_FLIGHT, UNENDED, Kind, Run, Status, Submission
 from eegarena_core.oversight import LoggedRun
 from eegarena_core.submissions import require_page
 from eegarena_core.teams import Team
@@ -49,6 +50,7 @@ class ManagedEntry(View):
     submitted_at: datetime
     kind: Kind
     filename: str
+    pretrained_on: str | None
     size: int
     status: Status
     in_flight: bool
@@ -74,11 +76,12 @@ class ManagedEntries(View):
 
 
 class QueuedRun(View):
-    """`position` is None once it is running."""
+    """`position` is None once it is running. `unit` names the task and fold, if the run is one of many."""
 
     submission: str
     team: str
     stage: str
+    unit: str | None
     queue: str
     position: int | None
     since: datetime
@@ -144,6 +147,7 @@ def queue(db: Session, user: UserView, competition: str, *, now: datetime) -> Qu
             submission=submission,
             team=team,
             stage=run.stage,
+            unit=units.title(run),
             queue=run.queue,
             position=places.get(run.id),
             since=run.started_at or run.queued_at,
@@ -187,9 +191,10 @@ def _view(row: Submission) -> ManagedEntry:
         submitted_at=row.submitted_at,
         kind=row.kind,
         filename=row.filename,
+        pretrained_on=row.pretrained_on,
         size=row.size,
         status=row.status,
-        in_flight=last.state in IN_FLIGHT,
+        in_flight=last.state in UNENDED,
         error_kind=last.error_kind,
         overall=row.overall,
         simulated=row.phase.release.simulated,

@@ -89,7 +89,7 @@ def _submissions(db: Session) -> Metric:
 
 def _failures(db: Session) -> Iterator[Metric]:
     query = select(Run.error_kind, func.count()).where(Run.state == "failed").group_by(Run.error_kind)
-    counted = dict(db.execute(query).all())
+    counted = dict(db.execute(query.where(Run.parent_id.is_(None))).all())
     failures = CounterMetricFamily("eegarena_failures", "Submissions that failed.", labels=["kind"])
     for kind in FailureKind:
         failures.add_metric([kind.value], counted.get(kind.value, 0))

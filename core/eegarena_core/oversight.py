@@ -1,11 +1,12 @@
 """Runs with nothing hidden, for operators. Nothing here may reach a contestant."""
 
 from datetime import datetime
+from typing import Any
 
 from sqlalchemy import Select, select
 from sqlalchemy.orm import Session, joinedload
 
-from eegarena_core import logs, names
+from eegarena_core import entries, logs, names, units
 from eegarena_core.competitions import Phase
 from eegarena_core.entries import Run, Submission
 from eegarena_core.errors import NotFoundError
@@ -31,8 +32,23 @@ class RunView(View):
     hashes: dict[str, str]
 
 
+class UnitView(View):
+    """`fold` counts from 1."""
+
+    task: str
+    fold: int
+    state: str
+    attempts: int
+    worker: str | None
+    started_at: datetime | None
+    finished_at: datetime | None
+    error_kind: str | None
+    error_message: str | None
+
+
 class LoggedRun(RunView):
     log: str
+    units: list[UnitView]
 
 
 def latest_runs(db: Session, *, limit: int) -> list[RunView]:
@@ -44,7 +60,15 @@ def runs_of(db: Session, submission_id: str) -> list[LoggedRun]:
     if not rows:
         raise NotFoundError(f"There is no submission {submission_id!r}. List them with: eegarena admin runs")
     return [
-        LoggedRun(**_view(run, submission).model_dump(), log=logs.read(db, run, 0, run.log_length))
+        LoggedRun(
+            **_view(run, submission).model_dump(),
+            log=logs.read(db, run, 0, run.log_length),
+            units=[
+                UnitView(task=key[0], fold=key[1] + 1, **_course(unit))
+                for unit in entries.units_of(db, run)
+                if (key := units.key_of(unit))
+            ],
+        )
         for run, submission in rows
     ]
 
@@ -60,6 +84,7 @@ def _runs() -> Select[Run, Submission]:
     return (
         select(Run, Submission)
         .join(Submission, Submission.id == Run.submission_id)
+        .where(Run.parent_id.is_(None))
         .options(joinedload(Submission.team), joinedload(Submission.phase).joinedload(Phase.release))
     )
 
@@ -70,15 +95,21 @@ def _view(run: Run, submission: Submission) -> RunView:
         team=submission.team.name,
         phase=submission.phase.name,
         stage=run.stage,
-        state=run.state,
-        attempts=run.attempt,
-        worker=run.worker,
         queued_at=run.queued_at,
-        started_at=run.started_at,
-        finished_at=run.finished_at,
         overall=None if run.stage == "trial" else submission.overall,
         simulated=submission.phase.release.simulated,
-        error_kind=run.error_kind,
-        error_message=None if run.state == "passed" else run.error_message,
         hashes=run.hashes or {},
+        **_course(run),
     )
+
+
+def _course(run: Run) -> dict[str, Any]:
+    return {
+        "state": "running" if run.state == "spread" else run.state,
+        "attempts": run.attempt,
+        "worker": run.worker,
+        "started_at": run.started_at,
+        "finished_at": run.finished_at,
+        "error_kind": run.error_kind,
+        "error_message": None if run.state == "passed" else run.error_message,
+    }

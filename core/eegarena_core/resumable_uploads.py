@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import BigInteger, ForeignKey, Text, delete, func, select, update
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
-from eegarena_core import locks, names, submissions, uploads
+from eegarena_core import competitions, locks, names, pretraining, submissions, uploads
 from eegarena_core.accounts import User, UserView
 from eegarena_core.arena import Arena
 from eegarena_core.database import Table
@@ -52,6 +52,7 @@ class UploadView(View):
     kind: Kind | None
     filename: str
     note: str
+    pretrained_on: str | None
     sha256: str
     size: int
     received: int
@@ -70,6 +71,7 @@ def begin(
     kind: Kind | None = None,
     filename: str = "",
     note: str = "",
+    pretrained_on: str = "",
     now: datetime,
 ) -> UploadView:
     """Open an upload, or find the user's unfinished one of the same file."""
@@ -78,7 +80,9 @@ def begin(
     if not re.fullmatch(r"[0-9a-f]{64}", sha256 := sha256.lower()):
         raise InvalidError("sha256 must be the file's SHA-256, as 64 hexadecimal digits.", field="sha256")
     note = submissions.checked_note(note)
-    slug, phase = uploads.check(arena, user, competition, phase, size=size, kind=kind, now=now)
+    slug, phase = uploads.check(
+        arena, user, competition, phase, size=size, kind=kind, pretrained_on=pretrained_on, now=now
+    )
     with arena.write() as db:
         db.get_one(User, user.id, with_for_update=True)
         mine = select(OpenUpload).where(OpenUpload.user_id == user.id, OpenUpload.expires_at > now)
@@ -88,6 +92,8 @@ def begin(
             row.size, row.received, row.expires_at = size, 0, now + LIFETIME
         row.phase, row.kind, row.touched_at = phase, kind, now
         row.filename, row.note = uploads.tidy(filename), note
+        chosen = competitions.find_phase(competitions.find(db, slug), phase, now)
+        row.pretrained_on = pretraining.checked(chosen, pretrained_on)
         db.add(row)
         others = mine.where(OpenUpload.id != row.id).order_by(OpenUpload.touched_at.desc())
         stalest, total = [], size
@@ -166,7 +172,10 @@ def _accept(arena: Arena, user: UserView, upload: UploadView, now: datetime) -> 
     if upload.received < upload.size:
         raise ConflictError(f"Only {upload.received:,} of {upload.size:,} bytes have arrived. Send the rest.")
     place = (arena, user, upload.competition, upload.phase)
-    with uploads.Upload(*place, size=upload.size, kind=upload.kind, public_id=upload.id, now=now) as whole:
+    declared = upload.pretrained_on or ""
+    with uploads.Upload(
+        *place, size=upload.size, kind=upload.kind, pretrained_on=declared, public_id=upload.id, now=now
+    ) as whole:
         try:
             with suppress(FileNotFoundError):
                 for offset in range(0, upload.size, PIECE_BYTES):

@@ -3,7 +3,7 @@
 Whatever changes a run locks its submission first, so that a result, a cancel and the sweeper take turns.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
@@ -12,8 +12,8 @@ from sqlalchemy import select, text, update
 from sqlalchemy.orm import Session
 
 from eegarena._errors import FailureKind, RunFailure
-from eegarena_core import entries, logs, names
-from eegarena_core.competitions import Phase, TaskView
+from eegarena_core import entries, logs, names, units
+from eegarena_core.competitions import Competition, Phase, TaskView
 from eegarena_core.entries import Run, Stage, Status, Submission
 from eegarena_core.queue import announce
 from eegarena_core.releases import RegisteredRelease, ReleaseView
@@ -35,6 +35,12 @@ class Claim:
     tasks: list[TaskView]
     limits: Mapping[str, Any]
     timing_step: float
+    # Whether a task that fails is only missing from the result.
+    may_lack: bool
+    # Set if the run is a unit.
+    unit: units.Key | None
+    # The units of a run that was spread, and is now to be scored.
+    ended: Mapping[units.Key, units.Ended]
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,8 @@ class Outcome:
     scores: Mapping[str, Any] = field(default_factory=dict)
     hashes: Mapping[str, str] = field(default_factory=dict)
     predictions_key: str | None = None
+    # In place of a result: the units that the run must wait for.
+    spread: Sequence[units.Key] = ()
 
 
 def enqueue(
@@ -75,12 +83,14 @@ def claim(db: Session, settings: Settings, run_id: int, *, worker: str, now: dat
     run = db.scalar(
         update(Run)
         .where(Run.id == run_id, Run.state == "queued")
-        .values(state="running", attempt=Run.attempt + 1, worker=worker, started_at=now)
+        .values(state="running", attempt=Run.attempt + 1, worker=worker)
         .values(due_at=now + timedelta(seconds=settings.lease_seconds))
         .returning(Run)
     )
     if submission is None or run is None:
         return None
+    if run.unit_count is None:
+        run.started_at = now
     _show(submission, "running")
     phase = db.get_one(Phase, submission.phase_id)
     return Claim(
@@ -93,7 +103,14 @@ def claim(db: Session, settings: Settings, run_id: int, *, worker: str, now: dat
         tasks=[TaskView.model_validate(task) for task in phase.tasks],
         limits=phase.limits,
         timing_step=phase.timing_step,
+        may_lack=may_lack_tasks(db, phase),
+        unit=units.key_of(run),
+        ended=units.ended(db, run),
     )
+
+
+def may_lack_tasks(db: Session, phase: Phase) -> bool:
+    return db.get_one(Competition, phase.competition_id).preset == "eeg-benchmark"
 
 
 def is_held(db: Session, held: Claim) -> bool:
@@ -118,14 +135,19 @@ def finish(db: Session, settings: Settings, held: Claim, outcome: Outcome, *, no
         return False
     submission, run = found
     run.hashes, run.predictions_key = dict(outcome.hashes), outcome.predictions_key
+    error = outcome.error and RunFailure(outcome.error.kind, names.storable(outcome.error.message))
     if entries.is_frozen(db, submission.phase_id):
-        entries.fail(submission, run, FailureKind.CANCELLED, "The phase was frozen first.", now)
-    elif outcome.error is None:
-        _pass(db, submission, run, outcome, now)
-    elif outcome.error.kind is FailureKind.PLATFORM_FAULT:
-        fault(db, settings, submission, run, outcome.error.message, now)
+        entries.fail(db, submission, run, FailureKind.CANCELLED, "The phase was frozen first.", now)
+    elif error and error.kind is FailureKind.PLATFORM_FAULT:
+        fault(db, settings, submission, run, error.message, now)
+    elif error and not (held.unit and held.may_lack and error.kind is not FailureKind.CANCELLED):
+        entries.fail(db, submission, run, error.kind, error.message, now)
+    elif held.unit:
+        _end_unit(db, run, error, now)
+    elif outcome.spread:
+        units.spread(db, run, outcome.spread, now)
     else:
-        entries.fail(submission, run, outcome.error.kind, names.storable(outcome.error.message), now)
+        _pass(db, submission, run, outcome, now)
     return True
 
 
@@ -149,7 +171,7 @@ def fault(
     run.faults += 1
     run.error_message = names.storable(message)
     if run.faults >= settings.max_attempts:
-        entries.fail(submission, run, FailureKind.PLATFORM_FAULT, run.error_message, now)
+        entries.fail(db, submission, run, FailureKind.PLATFORM_FAULT, run.error_message, now)
     else:
         _requeue(db, submission, run, "The server had a fault.")
         run.due_at = now + timedelta(seconds=settings.retry_seconds * run.faults)
@@ -169,8 +191,16 @@ def _locked_if_held(db: Session, held: Claim) -> tuple[Submission, Run] | None:
     return (submission, run) if submission is not None and is_held(db, held) else None
 
 
+def _end_unit(db: Session, unit: Run, error: RunFailure | None, now: datetime) -> None:
+    if units.end(db, unit, error, now):
+        parent = entries.whole(db, unit)
+        parent.state = "queued"
+        send(db, parent, now)
+
+
 def _pass(db: Session, submission: Submission, run: Run, outcome: Outcome, now: datetime) -> None:
     run.state, run.finished_at = "passed", now
+    entries.drop(entries.units_of(db, run), now)
     if run.stage == "trial":
         logs.append(db, run, "The trial passed. The run on the hidden release follows, and shows no log.\n")
         enqueue(db, submission, db.get_one(Phase, submission.phase_id), "hidden", now, rerun=run.rerun)
@@ -182,9 +212,9 @@ def _pass(db: Session, submission: Submission, run: Run, outcome: Outcome, now: 
 
 def _requeue(db: Session, submission: Submission, run: Run, reason: str) -> None:
     run.state = "queued"
-    logs.append(db, run, f"\n{reason} This run starts again, at no cost in quota.\n")
+    logs.append(db, run, f"\n{reason} {units.title(run) or 'This run'} starts again, at no cost in quota.\n")
     # A hidden run that has begun stays "running" to its team: a return to the queue would tell the time.
-    if run.stage != "hidden":
+    if run.stage != "hidden" and entries.whole(db, run).unit_count is None:
         _show(submission, "queued")
 
 

@@ -1,4 +1,7 @@
-"""Which queued run goes next. Teams take turns, so that one team's flood holds another back by one run."""
+"""Which queued run goes next. Teams take turns, so that one team's flood holds another back by one run.
+
+Each unit of a run that is spread counts as a run here.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -46,10 +49,10 @@ def _places(db: Session, queue: str) -> list[_Place]:
     teams: dict[int, list[tuple[int, datetime]]] = defaultdict(list)
     # By submission, so that a hidden run goes before its team's later trials.
     for team, run_id, attempt, queued_at, due_at in db.execute(
-        waiting.add_columns(*columns).order_by(Submission.id)
+        waiting.add_columns(*columns).order_by(Submission.id, Run.id)
     ):
         if attempt > 0:
-            # It has had its turn, and lost it through our fault.
+            # It has had its turn: it lost that through our fault, or has only to be scored.
             places.append(_Place(-1, queued_at, run_id, run_id, due_at))
         else:
             teams[team].append((run_id, queued_at))
@@ -58,6 +61,8 @@ def _places(db: Session, queue: str) -> list[_Place]:
             select(Submission.team_id, func.max(Run.started_at))
             .join(Run)
             .where(Run.queue == queue, Submission.team_id.in_(waiting.correlate(None)))
+            # To list a run's units takes no turn.
+            .where(Run.unit_count.is_(None))
             .group_by(Submission.team_id)
         )
         served = {team: start for team, start in db.execute(last_starts) if start is not None}

@@ -7,13 +7,14 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import Session, joinedload, selectinload
 
 from eegarena._errors import FailureKind
-from eegarena_core import competitions, entries, final_entries, logs, names, participation, scheduling
+from eegarena_core import competitions, entries, final_entries, logs, names, participation, scheduling, units
 from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Competition, Phase
-from eegarena_core.entries import IN_FLIGHT, Kind, Run, Stage, Status, Submission
+from eegarena_core.entries import IN_FLIGHT, UNENDED, Kind, Run, Stage, Status, Submission
 from eegarena_core.environments import EnvironmentsView
 from eegarena_core.errors import ConflictError, InvalidError, NotFoundError, PhaseClosedError
 from eegarena_core.teams import Membership
+from eegarena_core.units import FoldProgressView
 from eegarena_core.views import View
 
 LONGEST_PAGE = 500
@@ -46,6 +47,7 @@ class SubmissionView(View):
     image: str | None
     filename: str
     note: str
+    pretrained_on: str | None
     size: int
     sha256: str
     submitted_at: datetime
@@ -55,6 +57,7 @@ class SubmissionView(View):
     stage: Stage
     done: bool
     queue_position: int | None
+    progress: FoldProgressView | None
     started_at: datetime | None
     finished_at: datetime | None
     uses_quota: bool
@@ -66,6 +69,8 @@ class SubmissionView(View):
     frozen: bool
     overall: float | None
     tasks: dict[str, TaskScoreView]
+    # Each with the reason, which a hidden run keeps to itself.
+    missing_tasks: dict[str, str | None]
     score_withheld: bool
     error: FailureView | None
     hashes: dict[str, str]
@@ -134,7 +139,7 @@ def log(db: Session, user: UserView, submission_id: str, *, offset: int = 0) -> 
     run = [run for run in _own_runs(find(db, user, submission_id)) if run.stage != "hidden"][-1]
     start = min(offset, run.log_length)
     stop = min(start + logs.PAGE, run.log_length)
-    complete = run.state not in IN_FLIGHT and stop == run.log_length
+    complete = run.state not in UNENDED and stop == run.log_length
     return LogView(text=logs.read(db, run, start, stop), next_offset=stop, complete=complete)
 
 
@@ -147,7 +152,7 @@ def cancel(db: Session, user: UserView, submission_id: str, *, now: datetime) ->
     if submission.status in IN_FLIGHT:
         require_before_deadline(submission.phase, now)
         entries.require_unfrozen(db, submission.phase_id)
-        entries.fail(submission, run, FailureKind.CANCELLED, f"Cancelled by {user.username}.", now)
+        entries.fail(db, submission, run, FailureKind.CANCELLED, f"Cancelled by {user.username}.", now)
     elif submission.status == "scored" or run.error_kind != FailureKind.CANCELLED.value:
         raise ConflictError("This submission has already ended, so it cannot be cancelled.")
     return _views(db, [submission], now)[0]
@@ -217,6 +222,7 @@ def _view(db: Session, submission: Submission, final: bool, now: datetime) -> Su
         image=submission.image,
         filename=submission.filename,
         note=submission.note,
+        pretrained_on=submission.pretrained_on,
         size=submission.size,
         sha256=submission.sha256,
         submitted_at=submission.submitted_at,
@@ -226,6 +232,7 @@ def _view(db: Session, submission: Submission, final: bool, now: datetime) -> Su
         stage=run.stage,
         done=submission.status not in IN_FLIGHT,
         queue_position=scheduling.queue_position(db, run) if submission.status == "queued" else None,
+        progress=None if hidden else units.progress(db, run),
         started_at=None if hidden else run.started_at,
         finished_at=None if hidden else run.finished_at,
         uses_quota=submission.charged,
@@ -237,10 +244,19 @@ def _view(db: Session, submission: Submission, final: bool, now: datetime) -> Su
         frozen=phase.frozen_at is not None,
         overall=submission.overall if shown else None,
         tasks=(submission.scores or {}) if shown else {},
+        missing_tasks=_missing(db, submission, run) if shown else {},
         score_withheld=scored and not shown,
         error=_failure(run) if submission.status == "failed" else None,
         hashes={} if hidden else run.hashes or {},
     )
+
+
+def _missing(db: Session, submission: Submission, run: Run) -> dict[str, str | None]:
+    absent = [
+        task["name"] for task in submission.phase.tasks if task["name"] not in (submission.scores or {})
+    ]
+    failures = units.failures(db, run) if absent and run.stage != "hidden" else {}
+    return {name: str(failures[name]) if name in failures else None for name in absent}
 
 
 def _failure(run: Run) -> FailureView:

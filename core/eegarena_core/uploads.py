@@ -15,7 +15,7 @@ from eegarena._errors import ArenaError, RunFailure
 from eegarena._image_archives import ImageLimits, inspect_image, looks_like_image
 from eegarena._image_references import read_reference, require_registry
 from eegarena._tar_format import BLOCK
-from eegarena_core import competitions, entries, participation, quotas, runs, submissions, teams
+from eegarena_core import competitions, entries, participation, pretraining, quotas, runs, submissions, teams
 from eegarena_core.accounts import UserView
 from eegarena_core.arena import Arena
 from eegarena_core.entries import Kind, Submission
@@ -44,6 +44,7 @@ def check(
     *,
     size: int | None = None,
     kind: Kind | None = None,
+    pretrained_on: str | None = None,
     now: datetime,
 ) -> tuple[str, str]:
     """Refuse what would be refused after the upload. Returns the competition's slug and the phase's name."""
@@ -56,6 +57,8 @@ def check(
         _require_size(arena, size or 0, kind or _roomiest(arena, found.allowed))
         team = teams.team_of(db, user, found.id)
         quotas.require_room(db, found, chosen, team, in_flight=arena.settings.max_in_flight, now=now)
+        if pretrained_on is not None:
+            pretraining.checked(chosen, pretrained_on)
         return found.slug, chosen.name
 
 
@@ -67,10 +70,13 @@ def submit_reference(
     *,
     image: str,
     note: str = "",
+    pretrained_on: str = "",
     now: datetime,
 ) -> SubmissionView:
     """Queue an image that a worker will pull."""
-    with Upload(arena, user, competition, phase, kind="image", now=now) as upload:
+    with Upload(
+        arena, user, competition, phase, kind="image", pretrained_on=pretrained_on, now=now
+    ) as upload:
         try:
             reference = read_reference(image)
             require_registry(reference, upload.allowed.registries)
@@ -95,10 +101,14 @@ class Upload:
         *,
         size: int | None = None,
         kind: Kind | None = None,
+        pretrained_on: str = "",
         public_id: str | None = None,
         now: datetime,
     ) -> None:
-        self._competition, self._phase = check(arena, user, competition, phase, size=size, kind=kind, now=now)
+        self._competition, self._phase = check(
+            arena, user, competition, phase, size=size, kind=kind, pretrained_on=pretrained_on, now=now
+        )
+        self._pretrained_on = pretrained_on
         with arena.read() as db:
             self.allowed = competitions.find(db, self._competition).allowed
         self._declared = kind if self.allowed.images else "zip"
@@ -174,6 +184,7 @@ class Upload:
                     raise ConflictError("This upload has already been finished.")
                 participation.require_may_submit(db, self._arena.settings, self._user, found)
                 entries.require_unfrozen(db, phase.id)
+                pretrained_on = pretraining.checked(phase, self._pretrained_on)
                 in_flight = self._arena.settings.max_in_flight
                 quotas.require_room(db, found, phase, team, in_flight=in_flight, now=now)
             except Exception:
@@ -190,6 +201,7 @@ class Upload:
                 image=image,
                 filename=filename,
                 note=note,
+                pretrained_on=pretrained_on,
                 storage_key=key,
                 sha256=self.sha256,
                 size=self._size,

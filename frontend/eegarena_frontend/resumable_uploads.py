@@ -24,6 +24,7 @@ def begin(visit: Visiting, slug: str) -> Response:
         sha256=form["sha256"],
         filename=form["filename"],
         note=form["note"],
+        pretrained_on=form["pretrained_on"],
         now=visit.now,
     )
     return JSONResponse(upload.model_dump(mode="json"), headers=PRIVATE)

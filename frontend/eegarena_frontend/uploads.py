@@ -4,7 +4,7 @@ from fastapi import APIRouter
 from starlette.concurrency import run_in_threadpool
 from starlette.responses import Response
 
-from eegarena_core import competitions, quotas, rate_limits, teams, uploads
+from eegarena_core import competitions, pretraining, quotas, rate_limits, teams, uploads
 from eegarena_core.database import utc_now
 from eegarena_core.errors import InvalidError, NotAllowedError, QuotaError, RefusedError
 from eegarena_core.submissions import LONGEST_NOTE, SubmissionView
@@ -34,16 +34,25 @@ async def _receive(visit: Visit, slug: str) -> SubmissionView:
     user, form = visit.user, visit.form
     await run_in_threadpool(rate_limits.spend, visit.arena, "upload", user.id, now=visit.now)
     # The form names its phase, so that a page left open never spends the next phase's quota.
-    phase = form["phase"] or None
+    phase, declared = form["phase"] or None, form["pretrained_on"]
     if "image" in form.fields:
         return await run_in_threadpool(
             lambda: uploads.submit_reference(
-                visit.arena, user, slug, phase, image=form["image"], note=form["note"], now=visit.now
+                visit.arena,
+                user,
+                slug,
+                phase,
+                image=form["image"],
+                note=form["note"],
+                pretrained_on=declared,
+                now=visit.now,
             )
         )
     if form.file is None or not form.filename:
         raise InvalidError("Choose a zip file to upload.")
-    with await run_in_threadpool(uploads.Upload, visit.arena, user, slug, phase, now=visit.now) as incoming:
+    with await run_in_threadpool(
+        uploads.Upload, visit.arena, user, slug, phase, pretrained_on=declared, now=visit.now
+    ) as incoming:
         async for chunk in form.file:
             await run_in_threadpool(incoming.write, chunk)
         return await run_in_threadpool(
@@ -56,6 +65,9 @@ def _page(visit: Visit, slug: str, problem: RefusedError | None = None) -> Respo
         competition = competitions.get(db, slug, now=visit.now)
         team = teams.mine(db, visit.user, slug)
         quota = quotas.get(db, visit.user, slug, now=visit.now)
+        asks = pretraining.is_asked(
+            competitions.find_phase(competitions.find(db, slug), quota.phase, visit.now)
+        )
     obstacle: RefusedError | None = None
     try:
         uploads.check(visit.arena, visit.user, slug, now=visit.now)
@@ -71,4 +83,6 @@ def _page(visit: Visit, slug: str, problem: RefusedError | None = None) -> Respo
         team=team,
         quota=quota,
         longest_note=LONGEST_NOTE,
+        asks_pretraining=asks,
+        longest_pretraining=pretraining.LONGEST,
     )

@@ -8,7 +8,7 @@ from typing import Self, cast
 
 from eegarena._connection import Connection, RequestError, patiently
 from eegarena._credentials import find_server, find_token
-from eegarena._replies import Board, Competition, Quota, Submission, Team, User
+from eegarena._replies import Board, Competition, Participation, Quota, Submission, Team, User
 
 _PATIENCE_SECONDS = 120.0
 
@@ -61,6 +61,19 @@ class Client:
     def join_team(self, code: str, *, competition: str | None = None) -> Team:
         return cast(Team, self._api.post("competitions", self._slug(competition), "team", "join", code=code))
 
+    def leave_team(self, *, competition: str | None = None) -> str:
+        """Returns the server's message."""
+        return str(self._api.post("competitions", self._slug(competition), "team", "leave")["message"])
+
+    def rules(self, *, competition: str | None = None) -> Participation:
+        """The rules, and whether you can submit."""
+        return cast(Participation, self._api.get("competitions", self._slug(competition), "participation"))
+
+    def accept_rules(self, rules_hash: str, *, competition: str | None = None) -> Participation:
+        """Accept the text that `rules` gave under this hash, and ask to take part."""
+        route = ("competitions", self._slug(competition), "participation")
+        return cast(Participation, self._api.post(*route, rules_hash=rules_hash))
+
     def quota(self, *, competition: str | None = None, phase: str | None = None) -> Quota:
         return cast(Quota, self._api.get("competitions", self._slug(competition), "quota", phase=phase))
 
@@ -70,17 +83,34 @@ class Client:
         competition: str | None = None,
         phase: str | None = None,
         final: bool = False,
+        task: str | None = None,
         sort: str | None = None,
         search: str | None = None,
         limit: int | None = None,
         offset: int = 0,
     ) -> Board:
-        """A page of each team's best entry, or of its `final` one. `sort` is a column's key."""
+        """A page of each team's best entry, or of its `final` one. `sort` is a column's key.
+
+        With a `task`, that task's own board.
+        """
         route = ("competitions", self._slug(competition), "leaderboard")
         board = self._api.get(
-            *route, phase=phase, final=final, sort=sort, search=search, limit=limit, offset=offset
+            *route, phase=phase, final=final, task=task, sort=sort, search=search, limit=limit, offset=offset
         )
         return cast(Board, board)
+
+    def export(
+        self,
+        *,
+        competition: str | None = None,
+        phase: str | None = None,
+        final: bool = False,
+        task: str | None = None,
+        withheld: bool = False,
+    ) -> Board:
+        """Every row of a board. Organisers may ask for `withheld` scores."""
+        route = ("competitions", self._slug(competition), *["manage"] * withheld, "leaderboard", "export")
+        return cast(Board, self._api.get(*route, phase=phase, final=final, task=task))
 
     def submit(
         self,
@@ -89,11 +119,15 @@ class Client:
         competition: str | None = None,
         phase: str | None = None,
         note: str = "",
+        pretrained_on: str = "",
         progress: Callable[[int, int], None] | None = None,
         on_outage: Callable[[str], None] | None = None,
         patience: float = _PATIENCE_SECONDS,
     ) -> Submission:
-        """Check and upload a zip or a folder, and return once it is queued. `progress` counts bytes sent."""
+        """Check and upload a zip or a folder, and return once it is queued. `progress` counts bytes sent.
+
+        Where labels are public, `pretrained_on` must name the data that the model has met, or be "nothing".
+        """
         from eegarena._sending import checked_zip, send_archive
 
         with checked_zip(Path(path)) as archive:
@@ -104,6 +138,7 @@ class Client:
                 kind="zip",
                 phase=phase,
                 note=note,
+                pretrained_on=pretrained_on,
                 progress=progress,
                 patience=patience,
                 on_outage=on_outage,
@@ -116,6 +151,7 @@ class Client:
         competition: str | None = None,
         phase: str | None = None,
         note: str = "",
+        pretrained_on: str = "",
         progress: Callable[[int, int], None] | None = None,
         on_step: Callable[[str], None] = lambda step: None,
         on_outage: Callable[[str], None] | None = None,
@@ -127,16 +163,16 @@ class Client:
         """
         from eegarena._image_archives import ImageLimits, inspect_image
         from eegarena._image_sending import image_archive, is_reference
-        from eegarena._sending import send_archive
+        from eegarena._sending import declaration, send_archive
 
         name, slug = os.fspath(image), self._slug(competition)
         route = ("competitions", slug, "submissions")
         if is_reference(name):
-            body = {"image": name, "note": note}
+            body = {"image": name, "note": note, **declaration(pretrained_on)}
             reply = self._api.send("POST", *route, "reference", query={"phase": phase}, json=body)
             return cast(Submission, reply)
         # Saving can take minutes, so a refusal is asked for first.
-        self._api.get(*route, "check", phase=phase, kind="image")
+        self._api.get(*route, "check", phase=phase, kind="image", pretrained_on=pretrained_on)
         architecture = self._api.get("competitions", slug)["environments"]["architecture"]
         on_step("saving")
         with image_archive(name, progress) as archive:
@@ -151,6 +187,7 @@ class Client:
                 kind="image",
                 phase=phase,
                 note=note,
+                pretrained_on=pretrained_on,
                 progress=progress,
                 patience=patience,
                 on_outage=on_outage,

@@ -19,6 +19,11 @@ class Metric(TypedDict):
     digits: int
 
 
+class TaskProtocol(TypedDict):
+    name: str | None
+    hash: str
+
+
 class PhaseTask(TypedDict):
     name: str
     title: str
@@ -26,6 +31,9 @@ class PhaseTask(TypedDict):
     higher_is_better: bool
     metrics: list[Metric]
     metric_weights: dict[str, float] | None
+    classes: list[str]
+    protocol: TaskProtocol | None
+    public_labels: bool
 
 
 class Phase(TypedDict):
@@ -77,6 +85,16 @@ class Team(TypedDict):
     disqualification: str | None
 
 
+class Participation(TypedDict):
+    rules: str
+    rules_hash: str
+    accepted_at: str | None
+    registered: bool
+    awaits_approval: bool
+    ban: str | None
+    obstacle: str | None
+
+
 class Quota(TypedDict):
     phase: str
     left: int | None
@@ -97,6 +115,11 @@ class Failure(TypedDict):
     message: str | None
 
 
+class FoldProgress(TypedDict):
+    done: int
+    total: int
+
+
 class Submission(TypedDict):
     id: str
     competition: str
@@ -107,6 +130,7 @@ class Submission(TypedDict):
     image: str | None
     filename: str
     note: str
+    pretrained_on: str | None
     size: int
     sha256: str
     submitted_at: str
@@ -116,6 +140,7 @@ class Submission(TypedDict):
     stage: str
     done: bool
     queue_position: int | None
+    progress: FoldProgress | None
     started_at: str | None
     finished_at: str | None
     uses_quota: bool
@@ -127,6 +152,7 @@ class Submission(TypedDict):
     frozen: bool
     overall: float | None
     tasks: dict[str, TaskResult]
+    missing_tasks: dict[str, str | None]
     score_withheld: bool
     error: Failure | None
     hashes: dict[str, str]
@@ -149,7 +175,9 @@ class Row(TypedDict):
     baseline: bool
     mine: bool
     score: float
+    mean_rank: float | None
     tasks: dict[str, TaskResult]
+    pretrained_on: str | None
     entries: int
     prize_eligible: bool
     prize_place: int | None
@@ -162,6 +190,7 @@ class Board(TypedDict):
     phase: Phase
     simulated: bool
     ranking: str
+    task: str | None
     frozen_at: str | None
     published_at: str | None
     sort: str

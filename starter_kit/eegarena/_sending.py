@@ -43,6 +43,11 @@ def checked_zip(
         raise ArenaError(f"There is no {path}. Give a zip, or the folder that holds submission.py.")
 
 
+def declaration(pretrained_on: str) -> dict[str, str]:
+    """Left out when empty, since an older server refuses a key that it does not know."""
+    return {"pretrained_on": pretrained_on} if pretrained_on else {}
+
+
 def send_archive(
     connection: Connection,
     archive: Path,
@@ -51,6 +56,7 @@ def send_archive(
     kind: str,
     phase: str | None,
     note: str,
+    pretrained_on: str,
     progress: Progress | None,
     patience: float,
     on_outage: Callable[[str], None] | None,
@@ -62,10 +68,10 @@ def send_archive(
 
     size, filename = archive.stat().st_size, archive.name.encode(errors="replace").decode()
     # Hashing takes a while, so a refusal or a wrong address is found out first.
-    phase = connection.get(
-        "competitions", competition, "submissions", "check", phase=phase, size=size, kind=kind
-    )["phase"]
+    route = ("competitions", competition, "submissions", "check")
+    phase = connection.get(*route, phase=phase, size=size, kind=kind, pretrained_on=pretrained_on)["phase"]
     about = {"size": size, "sha256": hash_file(archive), "kind": kind, "filename": filename, "note": note}
+    about |= declaration(pretrained_on)
     upload = ask("POST", "competitions", competition, "uploads", query={"phase": phase}, json=about)
     with archive.open("rb") as file:
         while True:

@@ -73,9 +73,9 @@ def zip_bytes(source=CONSTANT):
         return entry_zip(Path(folder) / "entry.zip", source).read_bytes()
 
 
-def submit(arena, user, source=CONSTANT, *, competition=None, phase=None, now=None):
+def submit(arena, user, source=CONSTANT, *, competition=None, phase=None, pretrained_on="nothing", now=None):
     now = now or utc_now()
-    with Upload(arena, user, competition, phase, now=now) as upload:
+    with Upload(arena, user, competition, phase, pretrained_on=pretrained_on, now=now) as upload:
         upload.write(zip_bytes(source))
         return upload.finish(filename="entry.zip", now=now)
 
@@ -93,7 +93,8 @@ def runs_of(arena, submission):
 def run_id(arena, submission):
     """The id of the submission's latest run."""
     with arena.read() as db:
-        return max(run.id for run in db.query(Run).join(Submission).filter_by(public_id=submission.id))
+        whole = db.query(Run).filter_by(parent_id=None)
+        return max(run.id for run in whole.join(Submission).filter_by(public_id=submission.id))
 
 
 def claim(arena, submission, *, log="", now=None):

@@ -88,6 +88,7 @@ async function send(file, signal) {
   });
   const { phase, note } = form.elements;
   const about = { phase: phase.value, note: note.value, filename: file.name, size: file.size, sha256: hash };
+  about.pretrained_on = form.elements.pretrained_on?.value ?? "";
   let upload = await post(form.dataset.upload, about, signal);
   const resumed = upload.received ? `, resumed at ${size(upload.received)}` : "";
   while (upload.received < file.size) {
