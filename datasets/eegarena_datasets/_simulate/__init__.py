@@ -19,6 +19,15 @@ __all__ = ["Simulation", "SimulationError", "simulate"]
 # A data set's module in this package, and its function from a Request to a Plan.
 SIMULATORS = {
     "hbn": ("_hbn", "plan_hbn"),
+    "eegmat": ("_eegmat", "plan_eegmat"),
+    "physionet": ("_physionet", "plan_physionet"),
+    "oddball": ("_oddball", "plan_oddball"),
+    "bci-iv-2a": ("_bci_iv_2a", "plan_bci_iv_2a"),
+    "hmc": ("_hmc", "plan_hmc"),
+    "seed": ("_seed", "plan_seed"),
+    "seed-iv": ("_seed", "plan_seed_iv"),
+    "seed-v": ("_seed", "plan_seed_v"),
+    "seed-vii": ("_seed", "plan_seed_vii"),
 }
 
 _MAX_THREADS = 8

@@ -11,6 +11,8 @@ import edfio
 import numpy as np
 from scipy.io import savemat
 
+from eegarena_datasets._simulate._event_files import write_cnt, write_gdf
+from eegarena_datasets._simulate._mat_files import MAT_TITLE
 from eegarena_datasets._simulate._plan import Samples, Sampling, Writer
 
 # A variable of a MAT 5 file holds under 2 GiB.
@@ -36,9 +38,8 @@ def write_set(file: BinaryIO, sampling: Sampling, blocks: Iterable[Samples]) -> 
         **{name: np.empty((0, 0)) for name in ("event", "icawinv", "icasphere", "icaweights")},
     }
     savemat(file, header)
-    # SciPy puts the time of day here, which would make equal runs differ.
     file.seek(0)
-    file.write(b"MATLAB 5.0 MAT-file, simulated by EEG Arena".ljust(116))
+    file.write(MAT_TITLE)
     file.seek(0, 2)
 
     size = 4 * channels * sampling.samples
@@ -105,4 +106,6 @@ FILE_FORMATS = {
     "set": FileFormat(write_set, 4),
     "bdf": FileFormat(write_bdf, 3),
     "edf": FileFormat(write_edf, 2),
+    "gdf": FileFormat(write_gdf, 2),
+    "cnt": FileFormat(write_cnt, 4),
 }
