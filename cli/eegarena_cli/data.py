@@ -16,6 +16,13 @@ app = typer.Typer(
 )
 
 Root = Annotated[Path, typer.Argument(help="The data set's top folder, as it is distributed.")]
+TaskFile = Annotated[Path | None, typer.Option(metavar="YAML", help="Your own task, described in a file.")]
+Labels = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The labels, for a data set that keeps them apart.")
+]
+Corrections = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Corrections to a data set's own annotations.")
+]
 
 _MOST_LISTED = 20
 _LABELS = {
@@ -28,7 +35,12 @@ _LABELS = {
 @app.command()
 def inspect(
     root: Root,
-    dataset: Annotated[str, typer.Option(metavar="NAME", help="hbn or eegmat.")],
+    dataset: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Such as hbn or eegmat, or a benchmark task.")
+    ] = None,
+    task_file: TaskFile = None,
+    labels: Labels = None,
+    corrections: Corrections = None,
     as_json: output.JsonFlag = False,
 ) -> None:
     """Count a data set's subjects and trials, without reading its signal."""
@@ -36,7 +48,14 @@ def inspect(
     import eegarena_datasets
 
     with output.progress("Inspecting") as progress:
-        report = eegarena_datasets.inspect(root, dataset=dataset, progress=progress)
+        report = eegarena_datasets.inspect(
+            root,
+            dataset=dataset,
+            task_file=task_file,
+            labels=labels,
+            corrections=corrections,
+            progress=progress,
+        )
     if as_json:
         output.print_json(report)
         return
@@ -45,22 +64,32 @@ def inspect(
         for key, value in report.items()
         if type(value) in (int, float)
     ]
-    output.print_table([dataset + (" (simulated)" if report["simulated"] else ""), ""], rows)
+    output.print_table([report["dataset"] + (" (simulated)" if report["simulated"] else ""), ""], rows)
     _print_remarks("Problems", report["problems"], report["notes"], "--json lists them all")
 
 
 @app.command()
 def prepare(
     root: Root,
-    task: Annotated[
-        list[str],
-        typer.Option(
-            metavar="NAME",
-            help="hbn-behaviour, hbn-factors, eeg2025-rt, eeg2025-externalizing or eegmat. Repeatable.",
-        ),
-    ],
     out: Annotated[Path, typer.Option(metavar="RELEASE", help="A new or empty folder.")],
-    protocol: Annotated[str, typer.Option(metavar="NAME", help="Only strict for now.")] = "strict",
+    task: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Such as hbn-behaviour, eegmat or physionet-mi. Repeatable."),
+    ] = None,
+    task_file: TaskFile = None,
+    protocol: Annotated[
+        str, typer.Option(metavar="NAME|FILE", help="strict, eeg-bench, eeg-fm-bench, or a YAML file.")
+    ] = "strict",
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change a factor (split=k-fold) or a step (recipe.band_hz=1,40). Repeatable.",
+        ),
+    ] = None,
+    labels: Labels = None,
+    corrections: Corrections = None,
     min_minutes: Annotated[
         float | None,
         typer.Option(
@@ -84,12 +113,16 @@ def prepare(
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
-    with output.progress("Preparing recordings") as progress:
+    with output.progress("Preparing") as progress:
         release = eegarena_datasets.prepare(
             root,
             out,
-            tasks=task,
+            tasks=task or (),
+            task_file=task_file,
             protocol=protocol,
+            settings=dict(map(_setting, settings or ())),
+            labels=labels,
+            corrections=corrections,
             min_minutes=min_minutes,
             seed=seed,
             jobs=jobs,
@@ -102,7 +135,13 @@ def prepare(
         "simulated": release.simulated,
         "subjects": len(release.subjects),
         "tasks": {
-            name: {"subjects": len(set(prepared.truth()["subject"])), "rows": prepared.rows}
+            name: {
+                "subjects": len(set(prepared.truth()["subject"])),
+                "rows": prepared.rows,
+                "folds": len(prepared.folds),
+                "protocol": prepared.protocol_name,
+                "protocol_hash": prepared.protocol_hash,
+            }
             for name, prepared in release.tasks.items()
         },
         "left_out": [asdict(entry) for entry in release.left_out],
@@ -114,9 +153,15 @@ def prepare(
     kind = "a simulated release" if release.simulated else "a release"
     print(output.inert(f"Wrote {kind} of {len(release.subjects):,} subjects to {out} ({release.hash[:12]})."))
     output.print_table(
-        ["task", "subjects scored", "predictions"],
+        ["task", "subjects scored", "predictions", "folds", "protocol"],
         [
-            (name, f"{counts['subjects']:,}", f"{counts['rows']:,}")
+            (
+                name,
+                f"{counts['subjects']:,}",
+                f"{counts['rows']:,}",
+                str(counts["folds"] or ""),
+                f"{counts['protocol']} {counts['protocol_hash'][:12]}",
+            )
             for name, counts in report["tasks"].items()
         ],
     )
@@ -125,6 +170,13 @@ def prepare(
 
 app.command()(data_simulate.simulate)
 app.command()(data_download.download)
+
+
+def _setting(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise typer.BadParameter(f"Write KEY=VALUE, such as epochs=10, not {text!r}.", param_hint="--set")
+    return key, value
 
 
 def _print_remarks(title: str, entries: Sequence[Mapping[str, Any]], notes: Sequence[str], rest: str) -> None:

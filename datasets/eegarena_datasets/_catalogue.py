@@ -2,25 +2,39 @@
 
 from collections.abc import Sequence
 
+from eegarena_datasets._bci_iv_2a import BCI_IV_2A
+from eegarena_datasets._benchmark import Benchmark
 from eegarena_datasets._dataset import Dataset
 from eegarena_datasets._eegmat import EEGMAT
 from eegarena_datasets._errors import DataError
 from eegarena_datasets._hbn import HBN
+from eegarena_datasets._hmc import HMC
+from eegarena_datasets._oddball import ODDBALL
+from eegarena_datasets._physionet import PHYSIONET
+from eegarena_datasets._seed import SEED_FAMILY
 
-DATASETS = (
+DATASETS: tuple[Dataset | Benchmark, ...] = (
     HBN,
     EEGMAT,
+    PHYSIONET,
+    BCI_IV_2A,
+    HMC,
+    *SEED_FAMILY,
+    ODDBALL,
 )
 
 
-def dataset_named(name: str) -> Dataset:
+def dataset_named(name: str) -> Dataset | Benchmark:
+    """The name of a window task gives its data set with that task alone."""
     for dataset in DATASETS:
+        if isinstance(dataset, Benchmark) and name in dataset.tasks:
+            return Benchmark(dataset.name, (dataset.definitions[dataset.tasks.index(name)],))
         if dataset.name == name:
             return dataset
     raise DataError(f"There is no data set {name!r}. Choose from: {', '.join(d.name for d in DATASETS)}.")
 
 
-def dataset_of(tasks: Sequence[str]) -> Dataset:
+def dataset_of(tasks: Sequence[str]) -> Dataset | Benchmark:
     """Return the one data set that these tasks are cut from."""
     sources = {task: dataset for dataset in DATASETS for task in dataset.tasks}
     choose = f"Choose from: {', '.join(sources)}."

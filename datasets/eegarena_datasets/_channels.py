@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache
 
 import mne
 import numpy as np
@@ -21,8 +22,11 @@ _PREFIX = re.compile(r"^eeg[\s_:-]*")
 # Only a reference is stripped: Fp1-F7 is a bipolar derivation, and not Fp1.
 _REFERENCE = re.compile(r"\s*[-_:]\s*(ref|le|avg?|ar|car|[am][12]|a1a2|m1m2)$")
 _NOT_EEG = re.compile(
-    r"eog|ecg|ekg|emg|^[hv]eo|resp|spo2|sao2|pleth|aux|status|trig|^sti|mark|event|photic|^(hr|mk|[am][12])$"
+    r"eog|ecg|ekg|emg|exg|ergo|resp|spo2|sao2|pleth|aux|status|trig|mark|event|photic|^([hv]eo|sti|ref)|^(hr|mk)$"
 )
+_EARS = ("a1", "a2", "m1", "m2")
+# Neuroscan's cerebellar sites are not in the 10-05 system. These are the nearest that are.
+_NEAREST = {"cb1": "i1", "cb2": "i2"}
 
 
 def channel_key(name: str) -> str:
@@ -31,10 +35,30 @@ def channel_key(name: str) -> str:
     return _SAME.get(key, key)
 
 
-def is_eeg(name: str) -> bool:
-    """Tell from its name whether a channel can be EEG. EDF marks every channel as such."""
-    key = channel_key(name)
-    return bool(key) and not _NOT_EEG.search(key)
+def eeg_among(names: Sequence[str]) -> list[str]:
+    """Keep the names that can be scalp EEG. EDF marks every channel as such, so the name must tell."""
+    keys = [channel_key(name) for name in names]
+    ears = () if _numbered(keys) else _EARS
+    return [
+        n for n, key in zip(names, keys, strict=True) if key not in ("", *ears) and not _NOT_EEG.search(key)
+    ]
+
+
+def _numbered(keys: Sequence[str]) -> bool:
+    """BioSemi's large caps count A1, A2, A3 and so on, where A1 is no ear and C3 is not that of 10-20."""
+    return "a3" in keys
+
+
+def standard_name(name: str) -> str:
+    """Spell an electrode, or a bipolar pair, as the 10-05 system does. Any other name stays."""
+    sites = _sites(name)
+    return (
+        "-".join(_template()[site][0] for site in sites) if set(sites) <= _template().keys() else name.strip()
+    )
+
+
+def _sites(name: str) -> list[str]:
+    return [channel_key(site) for site in channel_key(name).split("-")]
 
 
 def find_channels(found: Sequence[str], wanted: Sequence[str]) -> list[int]:
@@ -51,11 +75,35 @@ def find_channels(found: Sequence[str], wanted: Sequence[str]) -> list[int]:
 
 
 def positions(names: Sequence[str]) -> NDArray[np.float64]:
-    """Return template positions, (channels, 3), in metres in MNE's head frame."""
-    if tuple(names) == HYDROCEL_129:
-        montage = "GSN-HydroCel-129"
+    """Return template positions, (channels, 3), in metres in MNE's head frame.
+
+    A bipolar pair lies midway between its electrodes. A name that the template lacks gets NaN.
+    """
+    keys = [channel_key(name) for name in names]
+    if {*keys, "cz"} == {name.casefold() for name in HYDROCEL_129}:
+        template = _placed("GSN-HydroCel-129")
     else:
-        # MNE 1.13 renamed this template.
-        montage = "colin27_1005" if "colin27_1005" in mne.channels.get_builtin_montages() else "standard_1005"
-    info = mne.create_info(list(names), 1.0, "eeg").set_montage(montage)
-    return np.array([channel["loc"][:3] for channel in info["chs"]])
+        template = {} if _numbered(keys) else _template()
+    unknown = "", np.full(3, np.nan)
+    return np.array(
+        [
+            np.mean([template.get(_NEAREST.get(site, site), unknown)[1] for site in _sites(name)], axis=0)
+            for name in names
+        ]
+    )
+
+
+@cache
+def _template() -> dict[str, tuple[str, NDArray[np.float64]]]:
+    # MNE 1.13 renamed this template.
+    return _placed(
+        "colin27_1005" if "colin27_1005" in mne.channels.get_builtin_montages() else "standard_1005"
+    )
+
+
+def _placed(name: str) -> dict[str, tuple[str, NDArray[np.float64]]]:
+    """Return each electrode's spelling and position, by its key."""
+    montage = mne.channels.make_standard_montage(name)
+    names = [name for name in montage.ch_names if name.casefold() not in _SAME]
+    info = mne.create_info(names, 1.0, "eeg").set_montage(montage)
+    return {channel_key(row["ch_name"]): (row["ch_name"], row["loc"][:3]) for row in info["chs"]}

@@ -6,25 +6,36 @@ from pathlib import Path
 from typing import Any
 
 from eegarena._release_writer import ReleaseWriter
+from eegarena_datasets._settings import Settings
+from eegarena_datasets._tasks import Files
 
 Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True)
 class Request:
-    """The checked options of one `prepare`."""
+    """The checked options of one `prepare`. `scratch` is a folder on the release's disk."""
 
-    root: Path
+    files: Files
     tasks: tuple[str, ...]
-    protocol: str
+    settings: Settings
     min_minutes: float | None
     jobs: int
     progress: Progress
+    scratch: Path
+
+    @property
+    def root(self) -> Path:
+        return self.files.root
+
+    @property
+    def protocol(self) -> str:
+        return self.settings.protocol.name
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """A data set as it is distributed, and the tasks that can be cut from it."""
+    """A data set whose tasks are not cut by a recipe, and have one protocol."""
 
     name: str
     tasks: tuple[str, ...]

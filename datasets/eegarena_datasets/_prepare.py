@@ -2,40 +2,63 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import mne
 
+from eegarena._protocols import Protocol
 from eegarena._release import Release
 from eegarena._release_writer import ReleaseWriter
+from eegarena_datasets._benchmark import Benchmark
 from eegarena_datasets._catalogue import dataset_named, dataset_of
-from eegarena_datasets._dataset import Request
+from eegarena_datasets._dataset import Dataset, Request
 from eegarena_datasets._errors import DataError
+from eegarena_datasets._own import read_task_file
 from eegarena_datasets._provenance import read_provenance
+from eegarena_datasets._settings import Settings, read_settings
+from eegarena_datasets._tasks import Files
 from eegarena_datasets._threads import default_jobs
 
-PROTOCOLS = ("strict",)
+_Path = str | os.PathLike[str]
 
 
 def inspect(
-    root: str | os.PathLike[str], *, dataset: str, progress: Callable[[int, int], None] | None = None
+    root: _Path,
+    *,
+    dataset: str | None = None,
+    task_file: _Path | None = None,
+    labels: _Path | None = None,
+    corrections: _Path | None = None,
+    progress: Callable[[int, int], None] | None = None,
 ) -> dict[str, Any]:
-    """Count what a data set holds, from its side files and headers. No signal is read."""
-    reader = dataset_named(dataset)
-    folder = _folder(root)
+    """Count what a data set holds, from its side files and headers. `dataset` may also name a task."""
+    if dataset is not None and task_file is None:
+        reader = dataset_named(dataset)
+    elif dataset is None and task_file is not None:
+        reader = _own(task_file)
+    else:
+        raise DataError("Name either a data set (--dataset) or a task file (--task-file).")
+    files = _files(reader, root, labels=labels, corrections=corrections)
     with mne.use_log_level("error"):
-        counts = reader.inspect(folder, progress or _no_progress)
-    return {"dataset": reader.name, "simulated": read_provenance(folder).simulated, **counts}
+        if isinstance(reader, Benchmark):
+            counts = reader.count(files, progress or _no_progress)
+        else:
+            counts = reader.inspect(files.root, progress or _no_progress)
+    return {"dataset": reader.name, "simulated": read_provenance(files.root).simulated, **counts}
 
 
 def prepare(
-    root: str | os.PathLike[str],
-    out: str | os.PathLike[str],
+    root: _Path,
+    out: _Path,
     *,
-    tasks: Sequence[str],
-    protocol: str = "strict",
+    tasks: Sequence[str] = (),
+    task_file: _Path | None = None,
+    protocol: _Path | Protocol = "strict",
+    settings: Mapping[str, object] | None = None,
+    labels: _Path | None = None,
+    corrections: _Path | None = None,
     min_minutes: float | None = None,
     seed: int | None = None,
     jobs: int | None = None,
@@ -43,15 +66,32 @@ def prepare(
 ) -> Release:
     """Cut the recordings under `root` into a release at `out`, which appears whole or not at all.
 
-    `min_minutes` is the EEG that a subject needs for hbn-factors: by default 15, or what a simulated data set
-    states. `seed` fixes the shuffle, which is otherwise random. `jobs` recordings are read at a time.
+    `protocol` is a value, a preset's name or a YAML file; `settings` change its factors and, as
+    `recipe.STEP`, the preprocessing. `min_minutes` is the EEG that a subject needs for hbn-factors: by
+    default 15, or what a simulated data set states. `seed` fixes the shuffle, which is otherwise random.
+    `jobs` recordings are read at a time.
     """
     names = (tasks,) if isinstance(tasks, str) else tuple(dict.fromkeys(tasks))
-    dataset = dataset_of(names)
-    _check_options(protocol, min_minutes, seed, jobs)
-    folder = _folder(root)
-    request = Request(folder, names, protocol, min_minutes, jobs or default_jobs(), progress or _no_progress)
-    simulated = read_provenance(folder).simulated
+    if names and task_file is not None:
+        raise DataError(
+            "Name either tasks (--task) or a task file (--task-file). Prepare a release for each."
+        )
+    dataset = dataset_of(names) if task_file is None else _own(task_file)
+    chosen = read_settings(protocol, settings or {})
+    if isinstance(dataset, Dataset) and chosen != Settings():
+        raise DataError(f"The tasks of {dataset.name} have one protocol. Leave out --protocol and --set.")
+    _check_options(min_minutes, seed, jobs)
+    files = _files(dataset, root, labels=labels, corrections=corrections)
+    request = Request(
+        files=files,
+        tasks=names or dataset.tasks,
+        settings=chosen,
+        min_minutes=min_minutes,
+        jobs=jobs or default_jobs(),
+        progress=progress or _no_progress,
+        scratch=Path(out).resolve().parent,
+    )
+    simulated = read_provenance(files.root).simulated
     # MNE's log level is global, so it is set once here and never by a thread.
     with (
         mne.use_log_level("error"),
@@ -61,9 +101,12 @@ def prepare(
     return Release(Path(out))
 
 
-def _check_options(protocol: str, min_minutes: float | None, seed: int | None, jobs: int | None) -> None:
-    if protocol not in PROTOCOLS:
-        raise DataError(f"There is no protocol {protocol!r}. Choose from: {', '.join(PROTOCOLS)}.")
+def _own(task_file: _Path) -> Benchmark:
+    task = read_task_file(Path(task_file))
+    return Benchmark(task.name, (task,))
+
+
+def _check_options(min_minutes: float | None, seed: int | None, jobs: int | None) -> None:
     if min_minutes is not None and not 0 <= min_minutes < math.inf:
         raise DataError(f"The minimum of minutes must be a number of 0 or more, not {min_minutes}.")
     if seed is not None and seed < 0:
@@ -72,10 +115,17 @@ def _check_options(protocol: str, min_minutes: float | None, seed: int | None, j
         raise DataError(f"The number of jobs must be 1 or more, not {jobs}.")
 
 
-def _folder(root: str | os.PathLike[str]) -> Path:
+def _files(dataset: Dataset | Benchmark, root: _Path, **options: _Path | None) -> Files:
     if not Path(root).is_dir():
         raise DataError(f"{root} is not a folder. Give the folder that holds the data set, unpacked.")
-    return Path(root)
+    tasks = dataset.definitions if isinstance(dataset, Benchmark) else ()
+    given = {option: Path(path) for option, path in options.items() if path is not None}
+    for option, path in given.items():
+        if not any(option in task.options for task in tasks):
+            raise DataError(f"{dataset.name} takes no --{option}. Leave it out.")
+        if not path.exists():
+            raise DataError(f"{path} does not exist. Check the path after --{option}.")
+    return Files(Path(root), **given)
 
 
 def _no_progress(done: int, total: int) -> None:

@@ -9,7 +9,7 @@ from eegarena_datasets._signals import Source
 
 @dataclass(frozen=True)
 class Span:
-    """A stretch, in seconds, that is tiled with windows. Context never reaches outside it."""
+    """A stretch, in seconds, that is tiled with windows. Context goes on into a span that adjoins it."""
 
     label: float
     start: float = 0.0

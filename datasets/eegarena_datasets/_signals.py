@@ -11,7 +11,7 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from eegarena_datasets._channels import find_channels, is_eeg
+from eegarena_datasets._channels import eeg_among, find_channels
 from eegarena_datasets._errors import UnusableRecording
 
 _READERS = {
@@ -54,7 +54,7 @@ class Source(ABC):
         return self
 
     def eeg_names(self) -> list[str]:
-        return [name for name in self.names if is_eeg(name)]
+        return eeg_among(self.names)
 
     def read(self, start: int, stop: int) -> NDArray[np.float64]:
         """Return (channels, times) in volts."""

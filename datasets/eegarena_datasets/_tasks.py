@@ -43,3 +43,17 @@ class WindowTask:
     within_subject: bool = False
     # Which of the `Files` beside the root the finder reads: "labels", "corrections".
     options: tuple[str, ...] = ()
+
+    @property
+    def width(self) -> int:
+        """A window's samples."""
+        return round(self.window_s * self.recipe.sfreq)
+
+    @property
+    def baseline(self) -> slice | None:
+        """The samples of a window whose mean is its zero."""
+        if self.recipe.baseline_s is None:
+            return None
+        first = round(self.start_s * self.recipe.sfreq)
+        start, stop = (round(time * self.recipe.sfreq) - first for time in self.recipe.baseline_s)
+        return slice(start, stop)

@@ -1,97 +1,185 @@
-"""Window tasks whose recordings each have one label: preprocess, cut, split by subject and write."""
+"""Write a window task: survey its recordings, cut them a subject at a time, and make its folds."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass
-from pathlib import Path
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from eegarena._part_writer import PartWriter
 from eegarena._release import Fold, Layout
 from eegarena._release_writer import ReleaseWriter
+from eegarena._task_descriptions import Description
 from eegarena_datasets._channels import positions
+from eegarena_datasets._cutting import Cut, cut, neighbours, normalised, spool
 from eegarena_datasets._dataset import Request
-from eegarena_datasets._errors import UnusableRecording
-from eegarena_datasets._recipes import Recipe, apply_recipe
-from eegarena_datasets._signals import SignalFile
-from eegarena_datasets._splits import SubjectSplit
+from eegarena_datasets._errors import DataError, UnusableRecording
+from eegarena_datasets._recordings import Problem
+from eegarena_datasets._splits import WITHIN_SUBJECT
+from eegarena_datasets._survey import Placed, survey
+from eegarena_datasets._tasks import WindowTask
 from eegarena_datasets._threads import read_in_order
+from eegarena_datasets._within import LEAST_PARTS, Piece, divide, folds_within
+
+_MOST_LISTED = 8
 
 
-@dataclass(frozen=True)
-class LabelledRecording:
-    subject: str
-    path: Path
-    label: int
-
-
-@dataclass(frozen=True)
-class WindowTask:
-    name: str
-    recipe: Recipe
-    window_s: float
-    first_s: float
-    split: SubjectSplit
-
-    def open(self, recording: LabelledRecording) -> SignalFile:
-        file = SignalFile(recording.path, self.recipe.channels)
-        file.require_seconds(self.window_s)
-        return file
-
-    def count(self, file: SignalFile) -> int:
-        return int(min(file.seconds, self.first_s) // self.window_s)
-
-    def cut(self, recording: LabelledRecording) -> NDArray[np.float32]:
-        """Return (windows, channels, times). No two windows share a sample."""
-        file = self.open(recording)
-        # Cropping comes first, so that a recording's length cannot show in its filter edges or its z-score.
-        signal = file.read(0, min(file.samples, round(self.first_s * file.sfreq)))
-        if not np.ptp(signal, axis=1).any():
-            raise UnusableRecording("flat: no channel varies")
-        prepared = apply_recipe(self.recipe, signal, file.sfreq)
-        count, width = self.count(file), round(self.window_s * self.recipe.sfreq)
-        return prepared[:, : count * width].reshape(len(prepared), count, width).swapaxes(0, 1)
-
-
-def write_windows(
-    task: WindowTask, recordings: Sequence[LabelledRecording], request: Request, writer: ReleaseWriter
-) -> None:
-    by_subject = _readable(task, recordings, writer)
-    parts = task.split.assign(by_subject)
-    channels = task.recipe.channels
-    output = writer.window_task(
-        task.name,
-        Layout(task.recipe.sfreq, channels, positions(channels)),
-        protocol={"name": request.protocol, **{k: v for k, v in asdict(task).items() if k != "name"}},
-        folds=[Fold(train=("train",), valid=("valid",), test=("test",))],
-    )
-    subjects = writer.shuffled(by_subject)
-    queue = [recording for subject in subjects for recording in by_subject[subject]]
-    with closing(read_in_order(task.cut, queue, request)) as results:
-        for subject in subjects:
-            windows, labels = [], []
-            for recording, result in zip(by_subject[subject], results, strict=False):
-                if isinstance(result, UnusableRecording):
-                    writer.leave_out(subject, recording.path.name, str(result))
-                else:
-                    windows.append(result)
-                    labels += [recording.label] * len(result)
-            if windows:
-                output.add(subject, parts[subject], np.concatenate(windows), np.array(labels))
-
-
-def _readable(
-    task: WindowTask, recordings: Sequence[LabelledRecording], writer: ReleaseWriter
-) -> dict[str, list[LabelledRecording]]:
-    """Check the headers before the split, so that a damaged subject takes no place in it."""
+def write_windows(task: WindowTask, request: Request, writer: ReleaseWriter) -> None:
+    # Reading the headers is the first half of the progress.
+    found = survey(task, request.files, lambda done, total: request.progress(done, 2 * total))
+    first = found.recordings_found
+    request = replace(request, progress=partial(_second_half, request, first))
     by_subject = defaultdict(list)
-    for recording in recordings:
-        try:
-            task.open(recording)
-        except UnusableRecording as error:
-            writer.leave_out(recording.subject, recording.path.name, str(error))
-        else:
-            by_subject[recording.subject].append(recording)
-    return by_subject
+    for placed in found.usable:
+        by_subject[placed.recording.subject].append(placed)
+    problems, notes = list(found.problems), list(found.notes)
+    if task.within_subject and request.settings.protocol.split == "task" and 0 < len(by_subject) < 3:
+        kind = "by-run" if min(map(len, by_subject.values())) >= LEAST_PARTS else "by-block"
+        task = replace(task, split=replace(task.split, kind=kind))
+        notes.append(f"Under 3 subjects are too few to hold one out, so {task.name} is split {kind}.")
+    try:
+        _check_before_cutting(task, by_subject)
+        description = Description(
+            title=task.title,
+            classes=task.classes,
+            unit=task.unit,
+            diagnosis=task.diagnosis,
+            public_labels=task.public_labels,
+        )
+        layout = Layout(task.recipe.sfreq, found.channels, positions(found.channels))
+        output = writer.trained_task(task.name, layout, description, protocol={})
+        parts = _Parts(task, request, output, problems)
+        subjects = writer.shuffled(by_subject)
+        queue = [placed for subject in subjects for placed in by_subject[subject]]
+        with closing(
+            read_in_order(partial(cut, task, found.channels, request.scratch), queue, request)
+        ) as cuts:
+            for subject in subjects:
+                parts.add(subject, zip(by_subject[subject], cuts, strict=False))
+        folds = _folds(task, parts.names, by_subject)
+    except DataError as error:
+        raise DataError(f"{error}{_why_few(problems)}") from None
+    if request.settings.protocol.validation == "segment":
+        folds = [Fold(train=(*fold.train, *fold.valid), valid=(), test=fold.test) for fold in folds]
+    output.folds = tuple(folds)
+    output.protocol = _stored_protocol(task, request, found.channels, folds)
+    for problem in problems:
+        writer.leave_out(**asdict(problem), task=task.name if len(request.tasks) > 1 else None)
+    for note in [*notes, *parts.notes(), *_split_notes(task, parts.names)]:
+        writer.note(note)
+
+
+def _second_half(request: Request, first: int, done: int, total: int) -> None:
+    request.progress(2 * first - total + done, 2 * first)
+
+
+class _Parts:
+    """Hands each subject's windows to the release, in the parts that the split needs."""
+
+    def __init__(
+        self, task: WindowTask, request: Request, output: PartWriter, problems: list[Problem]
+    ) -> None:
+        self._task, self._request, self._output, self._problems = task, request, output, problems
+        self.names: dict[str, list[str]] = {}
+        self._placed = self._kept = 0
+
+    def add(self, subject: str, results: Iterable[tuple[Placed, Cut | UnusableRecording]]) -> None:
+        cuts = []
+        for placed, result in results:
+            if isinstance(result, UnusableRecording):
+                self._problems.append(Problem(subject, placed.recording.name, str(result)))
+            else:
+                cuts.append(result)
+                self._placed += len(placed.starts)
+                self._kept += len(result.kept)
+        if not cuts:
+            return
+        parts, kind = divide(self._task, cuts), self._task.split.kind
+        names = [f"{subject}/{place}" for place in range(len(parts))] if kind in WITHIN_SUBJECT else [subject]
+        if kind in WITHIN_SUBJECT and len(parts) < LEAST_PARTS:
+            reason = f"does not qualify: {kind} needs {LEAST_PARTS} {kind[3:]}s, and it has {len(parts)}"
+            self._problems.append(Problem(subject, None, reason))
+            return
+        self.names[subject] = names
+        for name, pieces in zip(names, parts, strict=True):
+            self._add_part(subject, name, pieces, cuts)
+
+    def notes(self) -> list[str]:
+        if self._kept == self._placed:
+            return []
+        return [
+            f"{self._placed - self._kept:,} of the {self._placed:,} windows of {self._task.name} pass "
+            f"{self._task.recipe.reject_uv:g} µV peak to peak, and were rejected."
+        ]
+
+    def _add_part(self, subject: str, name: str, pieces: Sequence[Piece], cuts: Sequence[Cut]) -> None:
+        recipe, normalisation = self._task.recipe, self._request.settings.protocol.normalisation
+        batches = (
+            batch for one, rows in pieces for batch in normalised(one, rows, cuts, recipe, normalisation)
+        )
+        windows = spool(batches, cuts[0].windows.shape[1:], self._request.scratch)
+        labels = np.concatenate([one.placed.labels[one.kept[rows]] for one, rows in pieces])
+        near, before = [], 0
+        for one, rows in pieces if recipe.context else ():
+            own = neighbours(one.placed.chains, one.kept[rows], recipe.context)
+            near.append(np.where(own < 0, own, own + before))
+            before += len(rows)
+        self._output.add(
+            subject, windows, labels, part=name, neighbours=np.concatenate(near) if near else None
+        )
+
+
+def _check_before_cutting(task: WindowTask, by_subject: Mapping[str, Sequence[Placed]]) -> None:
+    if not by_subject:
+        raise DataError(f"No recording can be used for {task.name}.")
+    if task.split.kind == "by-block" and task.split.folds < LEAST_PARTS:
+        raise DataError(f"by-block needs folds={LEAST_PARTS} or more: to train, validate and test on.")
+    if task.split.kind not in WITHIN_SUBJECT:
+        task.split.make_folds(by_subject, _diagnoses(task, by_subject))
+
+
+def _diagnoses(task: WindowTask, by_subject: Mapping[str, Sequence[Placed]]) -> dict[str, str] | None:
+    if not (task.diagnosis and task.classes):
+        return None
+    return {subject: task.classes[int(placed[0].labels[0])] for subject, placed in by_subject.items()}
+
+
+def _folds(
+    task: WindowTask, parts: Mapping[str, Sequence[str]], by_subject: Mapping[str, Sequence[Placed]]
+) -> list[Fold]:
+    if task.split.kind not in WITHIN_SUBJECT:
+        return task.split.make_folds(parts, _diagnoses(task, by_subject))
+    if not parts:
+        raise DataError(
+            f"No subject has enough for the split {task.split.kind}. Choose another with --set split=."
+        )
+    return folds_within(parts)
+
+
+def _split_notes(task: WindowTask, subjects: Iterable[str]) -> list[str]:
+    split = task.split
+    if split.kind != "fixed" or split.published is None or split.is_published_for(list(subjects)):
+        return []
+    return [f"The published split of {task.name} needs all of its subjects, so a seeded one is used."]
+
+
+def _stored_protocol(
+    task: WindowTask, request: Request, channels: Sequence[str], folds: Sequence[Fold]
+) -> dict[str, Any]:
+    """All that a score depends on beside the signal, so that its hash tells which results compare."""
+    return {
+        **request.settings.protocol.to_json(),
+        "recipe": asdict(task.recipe),
+        "channels": list(channels),
+        "window": {"start_s": task.start_s, "seconds": task.window_s, "first_s": task.first_s},
+        "held_out": {"kind": task.split.kind, "folds": [asdict(fold) for fold in folds]},
+    }
+
+
+def _why_few(problems: Sequence[Problem]) -> str:
+    lines = sorted(f"\n  left out {entry.recording or entry.subject}: {entry.reason}" for entry in problems)
+    more = len(lines) - _MOST_LISTED
+    return "".join(lines[:_MOST_LISTED]) + (f"\n  and {more:,} more" if more > 0 else "")

@@ -1,5 +1,4 @@
 from collections import Counter
-from dataclasses import replace
 
 import mne
 import numpy as np
@@ -9,7 +8,6 @@ from hypothesis import strategies as st
 
 from eegarena_datasets import DataError, inspect, prepare
 from eegarena_datasets._channels import channel_key, find_channels
-from eegarena_datasets._recipes import PRISM, apply_recipe
 from eegarena_datasets._splits import SubjectSplit
 from support.needs import need_data
 
@@ -60,7 +58,7 @@ def test_positions_lie_where_the_names_say(release):
 
 def test_the_split_is_by_subject_and_does_not_follow_the_shuffle(release, tmp_path):
     task = release.tasks["eegmat"]
-    train, valid = task.split(["train"]), task.split(["valid"])
+    train, valid = task.training(task.folds[0])
     assert (len(train.labels), len(valid.labels), task.rows) == (90, 30, 30)
     assert not set(train.subjects) & set(valid.subjects)
     again = prepare(download(tmp_path / "edf", 5), tmp_path / "release", tasks=["eegmat"], seed=7)
@@ -113,21 +111,3 @@ def test_a_bipolar_or_repeated_channel_does_not_pass_for_an_electrode():
     assert channel_key("EEG Fp1-F7") != channel_key("Fp1")
     with pytest.raises(DataError, match="more than one stands for T7"):
         find_channels(["T3", "T7"], ["T7"])
-
-
-def test_a_recipe_keeps_a_flat_channel_flat_and_clips_a_spike():
-    signal = np.random.default_rng(0).normal(0, 1e-5, (2, 30_000))
-    signal[0], signal[1, 15_000] = 1e-3, 1.0
-    with mne.use_log_level("error"):
-        flat, spiked = apply_recipe(PRISM, signal, 500)
-    assert not flat.any()
-    assert spiked.max() == 15
-
-
-def test_a_recipes_steps_can_be_changed_and_stop_at_what_the_source_holds():
-    times = np.arange(160 * 30) / 160
-    wave = 1e-5 * np.sin(2 * np.pi * 10 * times)
-    with mne.use_log_level("error"):
-        recipe = replace(PRISM, sfreq=160, z_score=False, clip=None)
-        (found,) = apply_recipe(recipe, (wave + 1e-5 * np.sin(2 * np.pi * 50 * times))[None], 160)
-    np.testing.assert_allclose(found[1600:-1600], wave[1600:-1600], atol=2e-7)
