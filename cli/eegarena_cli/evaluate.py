@@ -11,7 +11,6 @@ import typer
 from eegarena_cli import output
 
 if TYPE_CHECKING:
-    from eegarena import Evaluation, Release
     from eegarena._requirements import Installer
     from eegarena._sandbox import Sandbox
 
@@ -30,6 +29,9 @@ def evaluate(
     ] = None,
     memory: Annotated[int | None, typer.Option(metavar="MB", help="Memory for each task.")] = None,
     timeout: Annotated[float | None, typer.Option(metavar="S", help="Seconds for each task.")] = None,
+    task: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this task. Repeat for several.")
+    ] = None,
     gpus: Annotated[int, typer.Option(help="GPUs for each task. They need Docker.")] = 0,
     package_index: Annotated[
         str | None,
@@ -45,7 +47,8 @@ def evaluate(
 ) -> None:
     """Run a submission on a release and score it, as the server would."""
     import eegarena
-    from eegarena import _evaluating, _pipeline
+    from eegarena import _evaluating, _pipeline, _units
+    from eegarena_scoring import TaskWeights
 
     asked: dict[str, Any] = {"memory_mb": memory, "timeout_s": timeout, "gpus": gpus}
     limits = eegarena.Limits(**{name: value for name, value in asked.items() if value is not None})
@@ -55,20 +58,31 @@ def evaluate(
     if sandbox == "none" and memory is not None:
         output.say("Without a sandbox, --memory is not enforced.")
     opened, installer = eegarena.Release(release), _installer(package_index, wheel_folder)
+    names = _evaluating.chosen(task, [*opened.tasks])
+    weights = {name: TaskWeights(opened.tasks[name].spec.weight) for name in names}
     try:
         with _sandbox(sandbox, image, gpus, is_submission=submission is None) as place:
             if gpus > place.gpus:
                 raise eegarena.ArenaError(f"--gpus is {gpus}, but nvidia-smi lists {place.gpus}. Lower it.")
             log = partial(output.say, end="")
             result = _pipeline.evaluate(
-                submission, opened, place, limits=limits, installer=installer, log=log
+                submission,
+                opened,
+                place,
+                limits=limits,
+                weights=weights,
+                partial=_units.allows_missing(opened),
+                installer=installer,
+                log=log,
             )
     except eegarena.RunFailure as failure:
         result = eegarena.Evaluation(error=failure, simulated=opened.simulated)
     if as_json:
         output.print_json(result.to_json())
     elif not result.error:
-        _print_scores(result, opened)
+        from eegarena_cli.evaluate_report import print_scores
+
+        print_scores(result, opened)
     if result.error:
         output.say(str(result.error))
         if result.error.kind is eegarena.FailureKind.MISSING_PACKAGE and submission and not installer:
@@ -106,14 +120,3 @@ def _cache() -> Path:
     import platformdirs
 
     return platformdirs.user_cache_path("eegarena")
-
-
-def _print_scores(result: "Evaluation", release: "Release") -> None:
-    rows = []
-    for name, task in result.tasks.items():
-        rows.append((name, "Score", f"{task.score:.4f}"))
-        for metric in release.tasks[name].spec.metrics:
-            label = f"{metric.label} ({metric.unit})" if metric.unit else metric.label
-            rows.append(("", label, f"{task.metrics[metric.name]:.{metric.digits}f}"))
-    output.print_table(("Task", "Metric", "Value"), rows, text_columns=2)
-    print(f"\nOverall: {result.overall:.4f}" + (" (on simulated data)" if result.simulated else ""))

@@ -18,9 +18,11 @@ from eegarena._made_up_release import write_made_up
 from eegarena._packing import pack
 from eegarena._release import Release
 from eegarena._requirements import FILE, find_file, read_requirements
+from eegarena._runner.models import DECLINES
 from eegarena._sandbox import Limits, Sandbox
 from eegarena._sifting import left_out_notes
 from eegarena._submission_paths import ENTRY_POINT
+from eegarena._units import allows_missing
 from eegarena_scoring import PRESETS, TASKS, TaskWeights
 
 _LIMITS = Limits(timeout_s=300)
@@ -95,6 +97,10 @@ def check(
             run = _pipeline.evaluate(archive, made_up, place, limits=_LIMITS, scored=False, **options)
             if run.error:
                 failures[name] = run.error
+    declined = [name for name, failure in failures.items() if failure.message.startswith(DECLINES)]
+    if like and allows_missing(like) and len(declined) < len(names):
+        notes += [f"{failures.pop(name).message} It will rank last there." for name in declined]
+        names = [name for name in names if name not in declined]
     explained = [
         _explained(name, failure, None if image else packages, alone=len(failures) < len(names))
         for name, failure in failures.items()
@@ -166,7 +172,7 @@ def _likely_tasks(code: Path) -> list[str]:
     default = list(PRESETS["eeg-foundation"])
     if words & {*default, "success", "p_factor"}:
         return default
-    if "probabilities" in words:
+    if "probabilities" in words or ("Encoder" in names and "Model" not in names):
         return [name for name, spec in TASKS.items() if spec.classes]
     return list(PRESETS["eeg2025"]) if words & {*PRESETS["eeg2025"]} else default
 

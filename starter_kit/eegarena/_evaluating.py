@@ -10,6 +10,7 @@ from eegarena._errors import ArenaError
 from eegarena._release import Release
 from eegarena._sandbox import Limits, Sandbox
 from eegarena._text import choices
+from eegarena._units import allows_missing
 from eegarena_scoring import TaskWeights
 
 # The sandboxes are built on this package, so it knows them only by name.
@@ -24,17 +25,23 @@ def evaluate(
     image: str | None = None,
     tasks: Sequence[str] | None = None,
     limits: Limits | None = None,
+    partial: bool | None = None,
     log: Callable[[str], None] | None = None,
 ) -> _pipeline.Evaluation:
     """Run a zip or a folder on a release, and score it as the server would.
 
     `sandbox` is auto, bubblewrap, docker, or none for code that you trust. `image` is a local Docker image to
     run in. `log` is given what the submission prints. A run that fails is returned as such, not raised.
+    With `partial`, a task that the entry declines or fails on is `missing`, and counts its worst score. That
+    is the default on a release of benchmark tasks.
     """
     path, opened = existing(submission), as_release(release)
     weights = {name: TaskWeights(opened.tasks[name].spec.weight) for name in chosen(tasks, [*opened.tasks])}
     place = open_sandbox(sandbox, image, gpus=limits.gpus if limits else 0)
-    return _pipeline.evaluate(path, opened, place, limits=limits, weights=weights, log=log or _discard)
+    partial = allows_missing(opened) if partial is None else partial
+    return _pipeline.evaluate(
+        path, opened, place, limits=limits, weights=weights, partial=partial, log=log or _discard
+    )
 
 
 def open_sandbox(name: str, image: str | None, *, gpus: int = 0) -> Sandbox:

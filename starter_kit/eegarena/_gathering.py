@@ -15,7 +15,7 @@ from eegarena._context import MASKED
 from eegarena._contracts import Signal
 from eegarena._inputs import NEIGHBOURS, PART_FILES
 
-VALIDATION_SHARE = 0.2
+VALIDATES_ONE_IN = 5
 FILE_TIME = 946684800  # 2000-01-01: the zip format cannot hold the year 1970.
 CHUNK_BYTES = 32 << 20
 
@@ -112,7 +112,7 @@ def for_fitting(train: Sequence[Path], valid: Sequence[Path], *, by_segment: boo
     rows = np.arange(len(pool))
     if by_segment:
         # A part is stored shuffled, so its last rows are a seeded sample of it.
-        counts = np.diff(np.ceil(pool.starts * VALIDATION_SHARE).astype(np.int64))
+        counts = np.diff(-(-pool.starts // VALIDATES_ONE_IN))
         held = rows >= np.repeat(pool.starts[1:] - counts, np.diff(pool.starts))
     else:
         held = rows >= pool.starts[len(train)]
@@ -140,5 +140,8 @@ def write_windows(
 def show(folder: Path) -> None:
     """A sandbox runs as another user, and file times would tell it in what order subjects came."""
     for path in (folder, *folder.rglob("*")):
-        path.chmod(0o755 if path.is_dir() else 0o644)
-        os.utime(path, (FILE_TIME, FILE_TIME))
+        facts, mode = path.stat(), 0o755 if path.is_dir() else 0o644
+        # A file that is linked from another release is ready, and may be another user's.
+        if (facts.st_mode & 0o777, facts.st_mtime) != (mode, FILE_TIME):
+            path.chmod(mode)
+            os.utime(path, (FILE_TIME, FILE_TIME))

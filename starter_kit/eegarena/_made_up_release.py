@@ -5,9 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from eegarena._context import neighbours_in_clips
 from eegarena._contracts import BehaviourItem, FactorsItem, Recording, Signal, Traits, make_events
+from eegarena._gathering import Pool
+from eegarena._inputs import read_json
 from eegarena._release import Fold, Layout, Release, ReleaseTask, find_spec
 from eegarena._release_writer import ReleaseWriter
+from eegarena._task_descriptions import Description, brief_protocol
 from eegarena_scoring import TASKS
 
 HYDROCEL = (*(f"E{number}" for number in range(1, 129)), "Cz")
@@ -44,17 +48,27 @@ def write_made_up(out: Path, names: Sequence[str], like: Release | None = None) 
 
 
 def _write_windows(writer: ReleaseWriter, name: str, real: ReleaseTask | None) -> None:
-    classes = (real.spec if real else TASKS[name]).classes
+    spec = real.spec if real else TASKS[name]
     if real:
-        layout, samples = real.layout, next(real.items())["windows"].shape[-1]
+        layout, samples = real.layout, Pool([real._part(real.folds[0].test[0])]).shape[-1]
     else:
-        layout, samples = (_layout(TEN_TWENTY, 200.0), 800) if classes else (_layout(HYDROCEL, 100.0), 200)
-    fold = Fold(("train",), ("valid",), ("test",)) if classes else Fold((), (), ("test",))
-    task = writer.window_task(name, layout, protocol={}, folds=[fold], classes=classes)
-    for number, part in enumerate((*fold.train * 4, *fold.valid * 2, *fold.test)):
-        count = _WINDOWS if part == "test" else 8 * len(classes)
-        windows = _noise(number, layout, samples, count)
-        task.add(str(number), part, windows, np.arange(count) % max(len(classes), 1))
+        layout, samples = (
+            (_layout(TEN_TWENTY, 200.0), 800) if spec.classes else (_layout(HYDROCEL, 100.0), 200)
+        )
+    if not (real.folds[0].train if real else spec.classes):
+        tested = writer.window_task(name, layout, protocol={}, folds=[Fold((), (), ("test",))])
+        tested.add("0", "test", _noise(0, layout, samples, _WINDOWS), np.zeros(_WINDOWS))
+        return
+    about = real._description if real and real._description else Description(classes=spec.classes)
+    facts = read_json(real._inputs / "task.json") if real else {}
+    fold = Fold(tuple("0123"), tuple("45"), ("6",))
+    protocol = brief_protocol(facts.get("protocol", {}))
+    task = writer.trained_task(name, layout, about, protocol=protocol, folds=[fold])
+    for part in (*fold.train, *fold.valid, *fold.test):
+        count = _WINDOWS if part in fold.test else 8 * max(len(spec.classes), 2)
+        labels = np.arange(count) % len(spec.classes) if spec.classes else np.linspace(-1, 1, count)
+        near = neighbours_in_clips(np.zeros(count), facts.get("n_context", 0) // 2)
+        task.add(part, _noise(int(part), layout, samples, count), labels, neighbours=near)
 
 
 def _write_subjects(writer: ReleaseWriter, name: str, layout: Layout) -> None:

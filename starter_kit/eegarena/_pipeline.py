@@ -88,7 +88,7 @@ def predict_units(
     """
     hashes = {
         "release": release.hash,
-        "runtime": sandbox.runtime,
+        "runtime": _runtime(release, sandbox),
         "protocol": protocol_hash(release, (unit.task for unit in units)),
     }
     try:
@@ -104,7 +104,7 @@ def predict_units(
                     lent = installer.installed(requirements, sandbox, log=log, cancelled=cancelled)
                     if (packages := stack.enter_context(lent)).wheels:
                         own["/packages"] = packages.folder
-                        hashes["runtime"] = hash_value([sandbox.runtime, packages.wheels])
+                        hashes["runtime"] = hash_value([hashes["runtime"], packages.wheels])
             mend = _package_mend(submission is None, installer is not None)
             run = Run(folder, own, sandbox, limits or Limits(), log, cancelled, mend)
             return replace(_predict(run, release, units, partial=partial), hashes=hashes)
@@ -117,6 +117,14 @@ def predict_units(
 def protocol_hash(release: Release, tasks: Iterable[str]) -> str:
     """One hash for the protocols of all the tasks of a run."""
     return hash_value({name: release.tasks[name].protocol for name in tasks})
+
+
+def _runtime(release: Release, sandbox: Sandbox) -> str:
+    """Where the platform trains encoders, its trainer shapes a score as the packages do."""
+    if not any(task._description for task in release.tasks.values()):
+        return sandbox.runtime
+    sources = sorted(Path(__file__).with_name("_runner").glob("encoder*.py"))
+    return hash_value([sandbox.runtime, *(path.read_text(encoding="utf-8") for path in sources)])
 
 
 def _predict(run: Run, release: Release, units: Sequence[Unit], *, partial: bool) -> Predicted:

@@ -166,8 +166,21 @@ class ReleaseTask:
 
     def _tested(self, fold: int) -> Gathered:
         with np.load(self._truth) as truth:
-            order = np.load(self._truth.with_suffix(".order.npy"))[truth["fold"] == fold]
+            order = self._order()[truth["fold"] == fold]
         return gather(Pool([self._part(part) for part in self.folds[fold].test]), order)[0]
+
+    def _order(self) -> NDArray[np.int64]:
+        """Where each truth row's window lies among its fold's test parts."""
+        order: NDArray[np.int64] = np.load(self._truth.with_suffix(".order.npy"))
+        return order
+
+    def _stored_truth(self) -> Columns:
+        """The truth in the order in which the test parts hold their windows."""
+        truth = self.truth()
+        if not self._description:
+            return truth
+        stored = np.lexsort((self._order(), truth["fold"]))
+        return {name: column[stored] for name, column in truth.items()}
 
     def _part(self, part: str) -> Path:
         return self._inputs / "parts" / part
@@ -191,6 +204,9 @@ class Release:
         self.dataset: str = manifest["dataset"]
         self.simulated: bool = manifest["simulated"]
         self.subjects: tuple[str, ...] = tuple(manifest["subjects"])
+        self._subjects_by_dataset: Mapping[str, Sequence[str]] = manifest.get(
+            "subjects_by_dataset", {self.dataset: self.subjects}
+        )
         self.notes: tuple[str, ...] = tuple(manifest["notes"])
         self.left_out = tuple(LeftOut(**entry) for entry in manifest["left_out"])
         self.tasks: Mapping[str, ReleaseTask] = {

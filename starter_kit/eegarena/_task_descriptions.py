@@ -34,5 +34,12 @@ def shown_protocol(stored: Mapping[str, Any]) -> dict[str, Any]:
     return Protocol.from_json(stored).to_json()
 
 
+def brief_protocol(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The factors, with training cut short: enough to show that an encoder runs."""
+    full = Protocol.from_json(stored)
+    steps = full.steps and min(full.steps, 4)
+    return full.replace(epochs=min(full.epochs, 2), steps=steps, seeds=1).to_json()
+
+
 def validates_by_segment(stored: Mapping[str, Any]) -> bool:
     return stored.get("validation") == "segment"

@@ -141,8 +141,8 @@ def _part_files(task: ReleaseTask, parts: Sequence[str] | None) -> tuple[list[_P
         start, row = row, row + file.shape[0]
         files[part] = file, np.arange(start, row)
     if source is tested:
-        return [files[part] for part in chosen], task.truth()
+        return [files[part] for part in chosen], task._stored_truth()
     label, subject = (
         np.concatenate([np.load(task._part(part) / name) for part in source]) for name in (labels, subjects)
     )
-    return [files[part] for part in chosen], {"label": label, "subject": subject.astype(str)}
+    return [files[part] for part in chosen], {task.spec.targets[0]: label, "subject": subject.astype(str)}

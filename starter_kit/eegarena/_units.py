@@ -74,6 +74,11 @@ def units_of(release: Release, tasks: Iterable[str] | None = None) -> list[Unit]
     return [Unit(name, fold) for name in names for fold in range(len(release.tasks[name].folds) or 1)]
 
 
+def allows_missing(release: Release) -> bool:
+    """Whether it is a benchmark's release, on which an entry may lack tasks."""
+    return all(task._description for task in release.tasks.values())
+
+
 def task_weights(release: Release, weights: Weights | None) -> Weights:
     if not weights:
         return {name: TaskWeights(task.spec.weight) for name, task in release.tasks.items()}

@@ -90,6 +90,7 @@ def benchmark_release(
     context=0,
     protocol=PROTOCOLS["strict"],
     public_labels=True,
+    dataset="benchmark",
     strength=1.0,
     seed=0,
     prefix="sub-",
@@ -104,7 +105,7 @@ def benchmark_release(
     groups = [tuple(names[start::count]) for start in range(count)] * 2
     split = [Fold(sum(groups[f + 2 : f + count], ()), groups[f + 1], groups[f]) for f in range(folds)]
     near = neighbours_in_clips(np.arange(windows) * 2 // windows, context) if context else None
-    with ReleaseWriter(path, dataset="benchmark", simulated=True, seed=seed) as writer:
+    with ReleaseWriter(path, dataset=dataset, simulated=True, seed=seed) as writer:
         for name in tasks:
             kind = {"unit": "years"} if name in regression else {"classes": classes}
             about = Description(

@@ -13,6 +13,7 @@ from typing import Any
 from eegarena._contracts import Task
 from eegarena._errors import FailureKind, RunFailure
 
+DECLINES = "The entry declines"
 _PICKLE = "model.pickle"
 
 

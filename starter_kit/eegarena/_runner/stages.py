@@ -4,17 +4,24 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Iterator
+import traceback
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from types import ModuleType
+from typing import Any
 
-from eegarena._contracts import Item, LabelledWindows, Task
+import numpy as np
+
+from eegarena._contracts import LabelledWindows, Task, WindowBatch
 from eegarena._inputs import make_task, map_signal, read_batches, read_fitting, read_items, read_json
-from eegarena._runner import app_folders, contract2025, models, predictions
+from eegarena._runner import app_folders, contract2025, encoders, models, predictions
 from eegarena._runner.paths import Paths
 
 
 def run(stage: str, paths: Paths) -> None:
     description = read_json(paths["/input/task.json"])
+    if description["row"] == "window" and "n_times" not in description:  # Format 1 does not state it.
+        description["n_times"] = np.load(_any_windows(stage, paths), mmap_mode="r").shape[-1]
     task = make_task(
         description, folder=paths["/submission"], device=os.environ.get("EEGARENA_DEVICE", "cpu")
     )
@@ -28,30 +35,57 @@ def run(stage: str, paths: Paths) -> None:
         (windows,) = paths.under("/input/test", "*/windows.npy")
         contract2025.write(module, task, map_signal(windows), paths["/output"])
         return
-    model_class = models.find_model(module)
+    try:
+        (_run_encoder if encoders.recognises(module) else _run_model)(stage, module, task, description, paths)
+    except NotImplementedError as error:
+        if "protocol" not in description or not _is_from_constructor(error):
+            raise
+        reason = f": {error}".rstrip(".: ")
+        raise models.missing(f"{models.DECLINES} {task.name}{reason}.") from None
+
+
+def _run_model(stage: str, module: ModuleType, task: Task, facts: Mapping[str, Any], paths: Paths) -> None:
+    model_class, row = models.find_model(module), facts["row"]
     if stage == "fit":
-        _fit(model_class, task, paths)
+        if hasattr(model_class, "fit"):
+            model = model_class(task)
+            model.fit(*_training(paths))
+            models.store(model, paths["/output"])
         return
-    trained = description["row"] == "window" and paths.has("/state") and hasattr(model_class, "fit")
+    trained = row == "window" and paths.has("/state") and hasattr(model_class, "fit")
     model = models.restore(model_class, task, paths["/state"]) if trained else model_class(task)
-    predictions.write(model, task, description["row"], _items(description["row"], paths), paths["/output"])
+    items = _batches(paths) if row == "window" else read_items(paths["/input/items"])
+    predictions.write(model, task, row, items, paths["/output"])
 
 
-def _fit(model_class: type, task: Task, paths: Paths) -> None:
-    if hasattr(model_class, "fit"):
-        model = model_class(task)
-        model.fit(*_training(paths))
-        models.store(model, paths["/output"])
+def _run_encoder(stage: str, module: ModuleType, task: Task, facts: Mapping[str, Any], paths: Paths) -> None:
+    protocol = facts.get("protocol", {})
+    if stage == "fit":
+        train, valid = _training(paths)
+        encoders.fit(module, task, protocol, train, valid, paths["/output"])
+        return
+    encoders.require_trained(task, paths.has("/state"))
+    encoders.predict(module, task, protocol, _batches(paths), paths["/state"], paths["/output"])
+
+
+def _is_from_constructor(error: BaseException) -> bool:
+    """Torch raises NotImplementedError too, as for a missing forward. That is a crash."""
+    codes = (frame.f_code for frame, _ in traceback.walk_tb(error.__traceback__))
+    entered = next((code for code in codes if Path(code.co_filename).parent != Path(__file__).parent), None)
+    return entered is not None and entered.co_name == "__init__"
+
+
+def _any_windows(stage: str, paths: Paths) -> Path:
+    if stage == "fit":
+        return paths.under("/input/train", "*")[0] / "windows.npy"
+    return paths.under("/input/test", "*/windows.npy")[0]
 
 
 def _training(paths: Paths) -> list[LabelledWindows]:
     return read_fitting(paths.under("/input/train", "*"), paths.under("/input/valid", "*"))
 
 
-def _items(row: str, paths: Paths) -> Iterator[Item]:
-    if row != "window":
-        yield from read_items(paths["/input/items"])
-        return
+def _batches(paths: Paths) -> Iterator[WindowBatch]:
     for windows in paths.under("/input/test", "*/windows.npy"):
         yield from read_batches(windows)
 

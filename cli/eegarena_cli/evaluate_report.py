@@ -1,0 +1,60 @@
+"""Print an evaluation: the scores, and for a benchmark task its protocol, confusion matrix and spread."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from eegarena_cli import output
+
+if TYPE_CHECKING:
+    from eegarena import Evaluation, Release
+    from eegarena._release import ReleaseTask
+    from eegarena_scoring import TaskSpec
+
+# A wider matrix does not fit a terminal. --json has it whole.
+_MOST_CLASSES = 12
+
+
+def print_scores(result: "Evaluation", release: "Release") -> None:
+    for name, task in result.tasks.items():
+        if name in result.protocols:
+            _print_details(release.tasks[name], task.details)
+    rows = []
+    for name, task in result.tasks.items():
+        rows.append((name, "Score", f"{task.score:.4f}"))
+        for metric in release.tasks[name].spec.metrics:
+            label = f"{metric.label} ({metric.unit})" if metric.unit else metric.label
+            rows.append(("", label, f"{task.metrics[metric.name]:.{metric.digits}f}"))
+    rows += [(name, "Score", "missing") for name in result.missing]
+    output.print_table(("Task", "Metric", "Value"), rows, text_columns=2)
+    for name, failure in result.missing.items():
+        print(output.inert(f"\n{name} counts its worst score. {failure}"))
+    print(f"\nOverall: {result.overall:.4f}" + (" (on simulated data)" if result.simulated else ""))
+
+
+def _print_details(task: "ReleaseTask", details: Mapping[str, Any]) -> None:
+    public = "; public labels" if task.public_labels else ""
+    print(output.inert(f"{task.name}: protocol {task.protocol_name}, {task.protocol_hash[:12]}{public}"))
+    labels = {metric.name: metric.label for metric in task.spec.metrics} | {"score": "Score"}
+    for group in ("seeds", "folds", "subjects"):
+        name, spread = next(iter((details.get(group) or {}).items()), ("", None))
+        if spread and len(values := [value for value in spread["values"] if value is not None]) > 1:
+            print(
+                f"  {labels[name]} over {len(values)} {group}: {spread['mean']:.3f} "
+                f"± {spread['deviation']:.3f}, from {min(values):.3f} to {max(values):.3f}"
+            )
+    if "confusion" in details and len(task.spec.classes) <= _MOST_CLASSES:
+        _print_confusion(task.spec, details)
+    print()
+
+
+def _print_confusion(spec: "TaskSpec", details: Mapping[str, Any]) -> None:
+    rows = [
+        (
+            each["name"],
+            *(f"{count:,}" for count in counts),
+            *("-" if each[key] is None else f"{each[key]:.3f}" for key in ("precision", "recall")),
+        )
+        for each, counts in zip(details["classes"], details["confusion"], strict=True)
+    ]
+    print()
+    output.print_table(("True, then predicted", *spec.classes, "Precision", "Recall"), rows)
