@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from eegarena_datasets._bci_iv_2a import BCI_IV_2A
 from eegarena_datasets._benchmark import Benchmark
 from eegarena_datasets._dataset import Dataset
+from eegarena_datasets._diagnoses import ADFTD, MIMICKERS
 from eegarena_datasets._eegmat import EEGMAT
 from eegarena_datasets._errors import DataError
 from eegarena_datasets._hbn import HBN
@@ -12,6 +13,7 @@ from eegarena_datasets._hmc import HMC
 from eegarena_datasets._oddball import ODDBALL
 from eegarena_datasets._physionet import PHYSIONET
 from eegarena_datasets._seed import SEED_FAMILY
+from eegarena_datasets._siena import SIENA
 
 DATASETS: tuple[Dataset | Benchmark, ...] = (
     HBN,
@@ -19,6 +21,9 @@ DATASETS: tuple[Dataset | Benchmark, ...] = (
     PHYSIONET,
     BCI_IV_2A,
     HMC,
+    SIENA,
+    ADFTD,
+    MIMICKERS,
     *SEED_FAMILY,
     ODDBALL,
 )

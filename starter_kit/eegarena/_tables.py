@@ -1,6 +1,7 @@
 """The one reader of CSV, TSV and xlsx files. Cells stay text until a column is asked for as numbers."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -71,6 +72,12 @@ class Table:
                 pass
         return np.array(self._spelled_numbers(column, cells), np.float64)
 
+    def without(self, dropped: Sequence[bool]) -> "Table":
+        """Give the rows that are not marked, with their line numbers."""
+        kept = [row for row, drop in enumerate(dropped) if not drop]
+        lines, rows = [self.lines[row] for row in kept], [self._layout.rows[row] for row in kept]
+        return Table(self.name, replace(self._layout, lines=lines, rows=rows))
+
     def error(self, row: int, column: str, problem: str) -> FileError:
         """Make the error for one cell: file, line, column and value, then `problem` with its mend."""
         cell = self._layout.rows[row][self._places[plain_name(column)][0]]
@@ -128,39 +135,44 @@ class Table:
 
 
 def read_table(
-    path: Path | str, *, required: Sequence[str] = (), sheet: str | None = None, max_bytes: int = MAX_BYTES
+    path: Path | str,
+    *,
+    required: Sequence[str] = (),
+    optional: Sequence[str] = (),
+    sheet: str | None = None,
+    max_bytes: int = MAX_BYTES,
 ) -> Table:
-    """Read a table. Naming the `required` columns also tells the header from a title above it."""
-    name = str(path)
+    """Read a table. Naming `required` or `optional` columns also tells the header from a title above it."""
+    name, known = str(path), [*required, *optional]
     data = read_bytes(path, max_bytes=max_bytes)
     if is_workbook(data):
-        table = _sheet_table(data, name, required, sheet)
+        table = _sheet_table(data, name, known, sheet)
     else:
-        table = Table(name, split_table(decode_partly(data, name), name, required))
+        table = Table(name, split_table(decode_partly(data, name), name, known))
     table.require(required)
     return table
 
 
-def _sheet_table(data: bytes, name: str, required: Sequence[str], sheet: str | None) -> Table:
-    """Read the sheet that is named, or else the one that has the required columns."""
+def _sheet_table(data: bytes, name: str, known: Sequence[str], sheet: str | None) -> Table:
+    """Read the sheet that is named, or else the one that has most of the known columns."""
     grids = read_sheets(data, name)
     if not grids:
         raise FileError(f"{name} is empty. It needs a header row, then a row for each item.")
     titles = [title for title in grids if sheet is None or plain_name(title) == plain_name(sheet)]
     if not titles:
         raise FileError(f"{name} has no sheet {quoted(sheet or '')} with cells. It has {listed(grids)}.")
-    wanted = {*map(plain_name, required)}
+    wanted = {*map(plain_name, known)}
     held = {
         title: max(len(wanted.intersection(map(plain_name, row))) for row in grids[title][:_HEAD_ROWS])
         for title in titles
     }
     best = [title for title in titles if held[title] == max(held.values())]
-    if len(best) > 1 and held[best[0]] == len(wanted):
+    if len(best) > 1 and held[best[0]] >= min(len(wanted), 2):
         raise FileError(
             f"{name}: each of the sheets {listed(best)} could be the table. Hide or remove the others."
         )
     name = f"{name}, sheet {quoted(best[0])}"
-    return Table(name, split_grid(grids[best[0]], required, name))
+    return Table(name, split_grid(grids[best[0]], known, name))
 
 
 def _sure_marks(cells: Iterable[str]) -> set[str]:
