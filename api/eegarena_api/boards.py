@@ -17,17 +17,19 @@ TOKEN_OPTIONAL: dict[str, Any] = {"security": [{}]}
 EXPORT: dict[int | str, dict[str, Any]] = {200: {"model": boards.BoardView, "content": {"text/csv": {}}}}
 
 Final = Annotated[bool, Query(description="Rank each team's final entry, and not its best.")]
+Task = Annotated[str, Query(max_length=200, description="Rank by this task alone.")]
 Format = Annotated[exports.Format, Query(alias="format")]
 
 
 async def _query(
     final: Final = False,
+    task: Task = "",
     sort: Annotated[str, Query(max_length=200, description="A column's key. Best first.")] = "",
     search: Annotated[str, Query(max_length=200, description="Part of a team's name.")] = "",
     limit: Annotated[int, Query(ge=1, le=LONGEST_PAGE)] = boards.PAGE,
     offset: Annotated[int, Query(ge=0, lt=2**31)] = 0,
 ) -> boards.Query:
-    return boards.Query(final=final, sort=sort, search=search, limit=limit, offset=offset)
+    return boards.Query(final=final, task=task, sort=sort, search=search, limit=limit, offset=offset)
 
 
 BoardQuery = Annotated[boards.Query, Depends(_query)]
@@ -61,11 +63,12 @@ def export_leaderboard(
     competition: Competition,
     phase: Phase = None,
     final: Final = False,
+    task: Task = "",
     form: Format = "json",
 ) -> Response:
     """Every row of the public board."""
     with arena.read() as db:
-        file = exports.public(db, competition, phase, form, final=final, now=utc_now())
+        file = exports.public(db, competition, phase, form, final=final, task=task, now=utc_now())
     return Response(file.content, headers=file.headers, media_type=file.media_type)
 
 

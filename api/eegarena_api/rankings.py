@@ -6,7 +6,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from starlette.responses import Response
 
-from eegarena_api.boards import EXPORT, BoardQuery, Final, Format
+from eegarena_api.boards import EXPORT, BoardQuery, Final, Format, Task
 from eegarena_api.context import Body, Competition, Phase, TheArena, User
 from eegarena_core import boards, exports, freezing, standing
 from eegarena_core.database import utc_now
@@ -48,10 +48,11 @@ def export_unveiled_leaderboard(
     competition: Competition,
     phase: Phase = None,
     final: Final = False,
+    task: Task = "",
     form: Format = "json",
 ) -> Response:
     with arena.write() as db:
-        file = exports.unveiled(db, user, competition, phase, form, final=final, now=utc_now())
+        file = exports.unveiled(db, user, competition, phase, form, final=final, task=task, now=utc_now())
     return Response(file.content, headers=file.headers, media_type=file.media_type)
 
 

@@ -6,13 +6,14 @@ from typing import Annotated
 import typer
 
 from eegarena_cli import output
-from eegarena_cli.leaderboard import CompetitionOption, FinalFlag, PhaseOption, UrlOption, fetch
+from eegarena_cli.leaderboard import CompetitionOption, FinalFlag, PhaseOption, TaskOption, UrlOption
 
 
 def export(
     competition: CompetitionOption = None,
     phase: PhaseOption = None,
     final: FinalFlag = False,
+    task: TaskOption = None,
     withheld: Annotated[
         bool, typer.Option("--withheld", help="For organisers: with withheld scores.")
     ] = False,
@@ -20,10 +21,11 @@ def export(
     as_json: output.JsonFlag = False,
 ) -> None:
     """Print every row of a board as CSV, or as JSON."""
+    from eegarena import Client
     from eegarena._board_csv import board_csv
 
-    route = ["manage"] * withheld + ["leaderboard", "export"]
-    board = fetch(url, competition, route, {"phase": phase, "final": final})
+    with Client(url) as client:
+        board = client.export(competition=competition, phase=phase, final=final, task=task, withheld=withheld)
     if not board["phase"]["scores_visible"]:
         output.say(f"This phase's scores are not public yet{'' if withheld else ', so there are no rows'}.")
     if as_json:

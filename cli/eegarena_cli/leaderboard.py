@@ -1,20 +1,21 @@
 """eegarena leaderboard: a phase's ranking."""
 
 import shutil
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from eegarena_cli import output, results
 
 if TYPE_CHECKING:
-    from eegarena._replies import Board, Column, Row
+    from eegarena._replies import Board, Column, PhaseTask, Row
 
 UrlOption = Annotated[
     str | None, typer.Option("--url", metavar="URL", help="The server. Default: that of the last login.")
 ]
 CompetitionOption = Annotated[str | None, typer.Option(metavar="SLUG", help="Default: the only one.")]
 PhaseOption = Annotated[str | None, typer.Option(metavar="NAME", help="Default: the current one.")]
+TaskOption = Annotated[str | None, typer.Option(metavar="NAME", help="Rank by this task alone.")]
 FinalFlag = Annotated[bool, typer.Option("--final", help="Rank each team's final entry, not its best.")]
 
 
@@ -22,7 +23,10 @@ def leaderboard(
     competition: CompetitionOption = None,
     phase: PhaseOption = None,
     final: FinalFlag = False,
-    sort: Annotated[str | None, typer.Option(metavar="KEY", help="overall, TASK or TASK.METRIC.")] = None,
+    task: TaskOption = None,
+    sort: Annotated[
+        str | None, typer.Option(metavar="KEY", help="overall, mean_rank, TASK or TASK.METRIC.")
+    ] = None,
     search: Annotated[str | None, typer.Option(metavar="TEXT", help="Part of a team's name.")] = None,
     limit: Annotated[int, typer.Option(metavar="N", help="Rows to show, up to 500.")] = 100,
     offset: Annotated[int, typer.Option(metavar="N", help="Rows to skip.")] = 0,
@@ -30,8 +34,19 @@ def leaderboard(
     as_json: output.JsonFlag = False,
 ) -> None:
     """Show each team's best or final entry: overall, by task and by metric."""
-    query = {"phase": phase, "final": final, "sort": sort, "search": search, "limit": limit, "offset": offset}
-    board = fetch(url, competition, ["leaderboard"], query)
+    from eegarena import Client
+
+    with Client(url) as client:
+        board = client.leaderboard(
+            competition=competition,
+            phase=phase,
+            final=final,
+            task=task,
+            sort=sort,
+            search=search,
+            limit=limit,
+            offset=offset,
+        )
     if as_json:
         output.print_json(board)
     elif board["teams"] and not board["leaderboard"]:
@@ -42,13 +57,6 @@ def leaderboard(
             print("\nRanked by each team's final entry: the chosen one, or else its latest valid one.")
         if (shown := offset + len(board["leaderboard"])) < board["matches"]:
             print(f"\nRows {offset + 1:,} to {shown:,} of {board['matches']:,}. For more: --offset {shown}")
-
-
-def fetch(url: str | None, competition: str | None, route: list[str], query: dict[str, Any]) -> Any:
-    from eegarena import Client
-
-    with Client(url) as client:
-        return client._api.get("competitions", client._slug(competition), *route, **query)
 
 
 def print_board(board: "Board") -> None:
@@ -62,12 +70,25 @@ def print_board(board: "Board") -> None:
     elif not board["leaderboard"]:
         print("No submission has been scored in this phase.")
     else:
-        _print_columns(board, [column for column in columns if column["metric"] is None])
+        _print_columns(board, [column for column in columns if not (column["task"] and column["metric"])])
+        if declared := [row for row in board["leaderboard"] if row.get("pretrained_on")]:
+            print()
+            rows = [(str(row["rank"]), _team(row), str(row["pretrained_on"])) for row in declared]
+            output.print_table(("Rank", "Team", "Pretrained on, as declared"), rows, text_columns=3)
         for task in phase["tasks"]:
-            print(output.inert(f"\n{task['title']} ({task['name']}){simulated}"))
+            if board.get("task") not in (None, task["name"]):
+                continue
+            print(output.inert(f"\n{task['title']} ({task['name']}){simulated}{_terms(task)}"))
             _print_columns(
                 board, [each for each in columns if each["metric"] and each["task"] == task["name"]]
             )
+
+
+def _terms(task: "PhaseTask") -> str:
+    if not (protocol := task.get("protocol")):
+        return ""
+    words = " ".join(filter(None, ["Protocol", protocol["name"], protocol["hash"][:12]]))
+    return f"\n{words}" + "; public labels" * task["public_labels"]
 
 
 def _print_columns(board: "Board", columns: list["Column"]) -> None:

@@ -1,11 +1,15 @@
 """eegarena team and eegarena rules: taking part in a competition."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from eegarena_cli import output
 from eegarena_cli.leaderboard import CompetitionOption, UrlOption
+
+if TYPE_CHECKING:
+    from eegarena import Client
+    from eegarena._replies import Team
 
 app = typer.Typer(help="Show, create, join or leave your team.", no_args_is_help=True)
 
@@ -15,7 +19,8 @@ def show(
     competition: CompetitionOption = None, url: UrlOption = None, as_json: output.JsonFlag = False
 ) -> None:
     """Show your team, its members and its invitation code."""
-    _print_team(_ask(url, competition, "GET", "team"), as_json)
+    with _client(url) as client:
+        _print_team(client.team(competition=competition), as_json)
 
 
 @app.command()
@@ -26,7 +31,8 @@ def create(
     as_json: output.JsonFlag = False,
 ) -> None:
     """Found a team, with you as its captain."""
-    _print_team(_ask(url, competition, "POST", "team", name=name), as_json)
+    with _client(url) as client:
+        _print_team(client.create_team(name, competition=competition), as_json)
 
 
 @app.command()
@@ -37,7 +43,8 @@ def join(
     as_json: output.JsonFlag = False,
 ) -> None:
     """Join a team. If you are alone in yours, its submissions come with you."""
-    _print_team(_ask(url, competition, "POST", "team", "join", code=code.rpartition("code=")[2]), as_json)
+    with _client(url) as client:
+        _print_team(client.join_team(code.rpartition("code=")[2], competition=competition), as_json)
 
 
 @app.command()
@@ -45,8 +52,9 @@ def leave(
     competition: CompetitionOption = None, url: UrlOption = None, as_json: output.JsonFlag = False
 ) -> None:
     """Leave your team. If it has submitted, you can rejoin it but be in no other."""
-    reply = _ask(url, competition, "POST", "team", "leave")
-    _report(reply, reply["message"], as_json)
+    with _client(url) as client:
+        message = client.leave_team(competition=competition)
+    _report({"message": message}, message, as_json)
 
 
 def rules(
@@ -56,22 +64,22 @@ def rules(
     as_json: output.JsonFlag = False,
 ) -> None:
     """Print the competition's rules, and whether you can submit."""
-    reply = _ask(url, competition, "GET", "participation")
-    if accept:
-        reply = _ask(url, competition, "POST", "participation", rules_hash=reply["rules_hash"])
+    with _client(url) as client:
+        reply = client.rules(competition=competition)
+        if accept:
+            reply = client.accept_rules(reply["rules_hash"], competition=competition)
     text = reply["rules"].strip() or "This competition has no rules to accept."
     accepted = "You have accepted these rules. " if reply["accepted_at"] else ""
     _report(reply, f"{text}\n\n{accepted}{reply['obstacle'] or 'You can take part.'}", as_json)
 
 
-def _ask(url: str | None, competition: str | None, method: str, *path: str, **body: str) -> Any:
+def _client(url: str | None) -> "Client":
     from eegarena import Client
 
-    with Client(url) as client:
-        return client._api.send(method, "competitions", client._slug(competition), *path, json=body or None)
+    return Client(url)
 
 
-def _print_team(team: Any, as_json: bool) -> None:
+def _print_team(team: "Team", as_json: bool) -> None:
     captain, *others = team["members"]
     members = ", ".join([f"{captain} (captain)", *others])
     _report(team, f"{team['name']}\nMembers: {members}\nInvitation code: {team['invitation_code']}", as_json)

@@ -13,18 +13,25 @@ from sqlalchemy.orm import Session
 
 from eegarena._release import Release
 from eegarena._trial_release import write_trial_release
-from eegarena_core import audit, competitions, exporting, organisers, release_cache, releases
+from eegarena_core import (
+    audit,
+    competition_tasks,
+    competitions,
+    exporting,
+    organisers,
+    release_cache,
+    releases,
+)
 from eegarena_core.accounts import UserView
 from eegarena_core.arena import Arena
 from eegarena_core.competition_changes import Changes
 from eegarena_core.competition_file import CompetitionFile, CompetitionFileError, parse_competition_file
 from eegarena_core.competition_releases import Progress, Source, Sources, claim
-from eegarena_core.competitions import CompetitionView, MetricView, Phase, TaskView
+from eegarena_core.competitions import CompetitionView, Phase
 from eegarena_core.errors import ConflictError, InvalidError
 from eegarena_core.phase_file import PhaseFile
 from eegarena_core.releases import RegisteredRelease
 from eegarena_core.views import View
-from eegarena_scoring import TaskWeights
 
 
 class Applied(View):
@@ -157,21 +164,7 @@ def _trial(arena: Arena, file: CompetitionFile, phase: PhaseFile, sources: Mappi
 def _phase_values(
     file: CompetitionFile, phase: PhaseFile, main: Source, trial: Source | None
 ) -> dict[str, Any]:
-    weights = file.weights() or {
-        name: TaskWeights(task.spec.weight) for name, task in main.release.tasks.items()
-    }
-    for source in filter(None, (main, trial)):
-        if absent := [name for name in weights if name not in source.release.tasks]:
-            raise InvalidError(
-                f"The phase {phase.name} scores {', '.join(absent)}, but the release {source.name} has only "
-                f"{', '.join(source.release.tasks)}. Prepare it with --task {absent[0]}, "
-                "or list the tasks in the file."
-            )
-    tasks = [_task(main.release, name, share) for name, share in weights.items()]
-    if len({task.higher_is_better for task in tasks}) > 1:
-        raise InvalidError(
-            f"In {main.name}, some scores are better higher and some lower. List tasks of one kind."
-        )
+    tasks = competition_tasks.of_phase(file, phase.name, main, trial)
     return {
         **phase.model_dump(include={"name", "sealed", "scores", "daily_limit", "total_limit", "timing_step"}),
         "starts_at": phase.start,
@@ -182,18 +175,6 @@ def _phase_values(
         "limits": asdict(phase.resources.limits()),
         "tasks": [task.model_dump() for task in tasks],
     }
-
-
-def _task(release: Release, name: str, share: TaskWeights) -> TaskView:
-    spec = release.tasks[name].spec
-    return TaskView(
-        name=name,
-        title=spec.title,
-        weight=share.weight,
-        higher_is_better=spec.higher_is_better,
-        metrics=[MetricView.model_validate(metric) for metric in spec.metrics],
-        metric_weights=None if share.metrics is None else dict(share.metrics),
-    )
 
 
 def _refuse_exposure(db: Session) -> None:

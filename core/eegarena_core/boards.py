@@ -2,17 +2,26 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from sqlalchemy.orm import Session
 
-from eegarena_core import board_columns, competitions, names, organisers, rankings, teams
+from eegarena_core import (
+    board_columns,
+    board_ranks,
+    competitions,
+    names,
+    organisers,
+    rankings,
+    score_details,
+    teams,
+)
 from eegarena_core.accounts import UserView
 from eegarena_core.board_columns import ColumnView
-from eegarena_core.competitions import Competition, Phase, PhaseView
-from eegarena_core.errors import InvalidError
+from eegarena_core.competitions import Competition, Phase, PhaseView, TaskView
+from eegarena_core.errors import InvalidError, NotFoundError
 from eegarena_core.rankings import Place
-from eegarena_core.submissions import TaskScoreView
+from eegarena_core.score_details import TaskScoreView
 from eegarena_core.views import View
 
 PAGE = 100
@@ -21,6 +30,7 @@ PAGE = 100
 @dataclass(frozen=True, kw_only=True)
 class Query:
     final: bool = False
+    task: str = ""
     sort: str = ""
     search: str = ""
     limit: int | None = PAGE
@@ -31,14 +41,16 @@ FIRST_PAGE = Query()
 
 
 class RowView(View):
-    """`rank` is by overall score among all teams, whatever the sort, search or page."""
+    """`rank` is by overall score, or by that of the board's task, whatever the sort, search or page."""
 
     rank: int
     team: str
     baseline: bool
     mine: bool
     score: float
+    mean_rank: float | None
     tasks: dict[str, TaskScoreView]
+    pretrained_on: str | None
     entries: int
     submitted_at: datetime
     prize_eligible: bool
@@ -46,7 +58,7 @@ class RowView(View):
     special_prize: str | None
 
     def value(self, column: ColumnView) -> float | None:
-        return column.read(self.score, self.model_dump()["tasks"])
+        return column.read(self.score, self.model_dump()["tasks"], self.mean_rank)
 
 
 class BoardView(View):
@@ -56,6 +68,7 @@ class BoardView(View):
     phase: PhaseView
     simulated: bool
     ranking: Literal["best", "final"]
+    task: str | None
     frozen_at: datetime | None
     published_at: datetime | None
     columns: list[ColumnView]
@@ -89,6 +102,14 @@ def unveiled(
     return _board(db, user, found, competitions.find_phase(found, phase, now), query, now, unveiled=True)
 
 
+def find_task(phase: PhaseView, name: str) -> TaskView:
+    for task in phase.tasks:
+        if names.key(task.name) == names.key(name):
+            return task
+    known = ", ".join(task.name for task in phase.tasks)
+    raise NotFoundError(f"The phase {phase.name} has no task {name[:80]!r}. Its tasks are: {known}.")
+
+
 def is_published(phase: Phase, now: datetime) -> bool:
     """A phase whose deadline has been put off since is not, until it has closed again."""
     return phase.published_at is not None and phase.state(now) == "closed"
@@ -105,17 +126,26 @@ def _board(
     unveiled: bool,
 ) -> BoardView:
     view = competitions.phase_view(phase, now)
-    columns = board_columns.of_tasks(view.tasks)
-    column = _sort_column(columns, query.sort)
+    task = find_task(view, query.task) if query.task else None
+    across = competition.is_benchmark and len(view.tasks) > 1
+    columns = board_columns.of_tasks(view.tasks, across=across)
+    if task:
+        columns = [columns[0], *(each for each in columns if each.task == task.name)]
+    column = _sort_column(columns, query.sort.strip() or (task.name if task else "overall"))
     # The best of many blind tries rewards volume, so a withheld phase has only its final ranking.
     final = query.final or phase.scores != "live"
     published = is_published(phase, now)
-    places = _places(db, phase, final=final) if unveiled or view.scores_visible else []
+    places = _places(db, phase, task, final=final) if unveiled or view.scores_visible else []
     prizes = final and phase is competition.phases[-1] and (unveiled or published)
     winners = _prize_places(places) if prizes else {}
+    means = board_ranks.mean_ranks(places, view.tasks) if across and not task else {}
+    if task:
+        places = board_ranks.on_task(places, task)
+    # A board of many tasks leaves them to each task's own.
+    detailed = not phase.sealed and (task is not None or len(view.tasks) == 1)
     own = None if user is None else teams.team_of(db, user, competition.id)
     own_id = None if own is None else own.id
-    found = _sorted(_matching(places, query.search), column)
+    found = _sorted(_matching(places, query.search), column, means)
     rows = [
         RowView(
             rank=rank,
@@ -123,7 +153,9 @@ def _board(
             baseline=place.baseline,
             mine=place.team_id == own_id,
             score=place.overall,
-            tasks=place.scores,
+            mean_rank=means.get(place.team_id),
+            tasks=score_details.views(_only(place.scores, task), detailed=detailed),
+            pretrained_on=place.pretrained_on,
             entries=place.entries,
             submitted_at=place.submitted_at,
             prize_eligible=place.prize_eligible and not place.baseline,
@@ -137,6 +169,7 @@ def _board(
         phase=view,
         simulated=view.simulated,
         ranking="final" if final else "best",
+        task=task.name if task else None,
         frozen_at=phase.frozen_at if final else None,
         published_at=phase.published_at if final and published else None,
         columns=columns,
@@ -149,9 +182,13 @@ def _board(
     )
 
 
-def _places(db: Session, phase: Phase, *, final: bool) -> list[Place]:
+def _only(scores: dict[str, Any], task: TaskView | None) -> dict[str, Any]:
+    return {name: result for name, result in scores.items() if task is None or name == task.name}
+
+
+def _places(db: Session, phase: Phase, task: TaskView | None, *, final: bool) -> list[Place]:
     if not final:
-        return rankings.best(db, phase)
+        return rankings.best(db, phase, task.name if task else None)
     return rankings.final(db, phase) if phase.frozen_at is None else rankings.frozen(db, phase)
 
 
@@ -162,7 +199,7 @@ def _prize_places(places: list[Place]) -> dict[int, int]:
 
 def _sort_column(columns: list[ColumnView], key: str) -> ColumnView:
     for column in columns:
-        if names.key(column.key) == (names.key(key) or "overall"):
+        if names.key(column.key) == names.key(key):
             return column
     known = ", ".join(column.key for column in columns)
     raise InvalidError(f"This board has no column {key[:80]!r}. Sort by one of: {known}.", field="sort")
@@ -173,13 +210,15 @@ def _matching(places: list[Place], search: str) -> list[tuple[int, Place]]:
     return [each for each in enumerate(places, 1) if not wanted or wanted in names.key(each[1].team)]
 
 
-def _sorted(ranked: list[tuple[int, Place]], column: ColumnView) -> list[tuple[int, Place]]:
+def _sorted(
+    ranked: list[tuple[int, Place]], column: ColumnView, means: dict[int, float]
+) -> list[tuple[int, Place]]:
     """Best first and blanks last. Equal figures stay in the order of rank."""
 
     def worse(each: tuple[int, Place]) -> float:
-        value = column.read(each[1].overall, each[1].scores)
+        value = column.read(each[1].overall, each[1].scores, means.get(each[1].team_id))
         if value is None:
             return float("inf")
         return -value if column.higher_is_better else value
 
-    return ranked if column.task is None else sorted(ranked, key=worse)
+    return sorted(ranked, key=worse)

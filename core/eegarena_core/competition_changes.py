@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import ColumnElement, select
@@ -17,7 +16,6 @@ from eegarena_core.errors import ConflictError, InvalidError
 
 # Scores from before and after a change to one of these could not be compared.
 _FIXED_ONCE_USED = ("release_id", "sealed", "tasks")
-_NAME = itemgetter("name")
 _WRITTEN_AS = {
     "starts_at": "start",
     "ends_at": "end",
@@ -84,7 +82,10 @@ class Changes:
             self.made.append(f"Removed the phase {phase.name}")
 
     def _change(self, phase: Phase, values: dict[str, Any]) -> None:
-        if sorted(phase.tasks, key=_NAME) == sorted(values["tasks"], key=_NAME):
+        if _scoring(phase.tasks) == _scoring(values["tasks"]):
+            # The order stays, and descriptions follow the release: neither moves a score.
+            described = {task["name"]: task for task in values["tasks"]}
+            phase.tasks = [described[task["name"]] for task in phase.tasks]
             values = values | {"tasks": phase.tasks}
         if not (changed := _differing(phase, values)):
             return
@@ -128,6 +129,10 @@ class Changes:
             f"The organiser {username[:80]!r} has no account. Correct the name, or have them sign up first.",
             field="organisers",
         )
+
+
+def _scoring(tasks: list[dict[str, Any]]) -> dict[str, object]:
+    return {task["name"]: (task["weight"], task["metric_weights"]) for task in tasks}
 
 
 def _refuse_frozen(phase: Phase, what: str) -> None:

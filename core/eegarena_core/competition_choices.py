@@ -5,6 +5,7 @@ from dataclasses import asdict
 from eegarena._sandbox import Limits
 from eegarena_scoring import PRESETS, TASKS
 
-__all__ = ["DEFAULT_LIMITS", "PRESETS", "TASKS"]
+__all__ = ["BENCHMARK", "DEFAULT_LIMITS", "PRESETS", "TASKS"]
 
+BENCHMARK = "eeg-benchmark"
 DEFAULT_LIMITS = asdict(Limits())

@@ -4,6 +4,7 @@ import hashlib
 import re
 import unicodedata
 from datetime import tzinfo
+from difflib import get_close_matches
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +13,7 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from eegarena._file_sections import Mistake, Number, Section, Whole, read_sections
 from eegarena._text import FileError, choices, decode, plain_name, quoted, read_text, size_text
+from eegarena_core.competition_choices import BENCHMARK
 from eegarena_core.environments import EnvironmentsFile
 from eegarena_core.phase_file import Count, PhaseFile, one_line, shown
 from eegarena_core.written_times import read_time, read_zone
@@ -50,7 +52,7 @@ class CompetitionFile(Section):
     name: Annotated[str, Field(min_length=1, max_length=200), AfterValidator(one_line)]
     slug: str = ""
     description: str = ""
-    preset: str = "eeg-benchmark"
+    preset: str = BENCHMARK
     timezone: str = "UTC"
     organisers: tuple[str, ...] | None = None
     team_size: Count | None = None
@@ -137,13 +139,17 @@ class CompetitionFile(Section):
 
     @field_validator("tasks")
     @classmethod
-    def _known_tasks(cls, tasks: dict[str, TaskFile]) -> dict[str, TaskFile] | None:
+    def _known_tasks(cls, tasks: dict[str, TaskFile], info: ValidationInfo) -> dict[str, TaskFile] | None:
         checked = {}
         for written, task in tasks.items():
+            if task.metrics is not None and not any(task.metrics.values()):
+                raise Mistake("give at least one metric a weight above 0.", written, "metrics")
+            if info.data.get("preset", BENCHMARK) == BENCHMARK and not _means_built_in(written):
+                # The release describes it, so it is checked when the file is applied.
+                checked["-".join(written.lower().split())] = task
+                continue
             name = _known(written, list(TASKS), "task", written)
             if task.metrics is not None:
-                if not any(task.metrics.values()):
-                    raise Mistake("give at least one metric a weight above 0.", written, "metrics")
                 known = list(TASKS[name].metric_weights)
                 metrics = {
                     _known(metric, known, f"weighted metric of {name}", written, "metrics", metric): weight
@@ -151,7 +157,7 @@ class CompetitionFile(Section):
                 }
                 task = task.model_copy(update={"metrics": metrics})
             checked[name] = task
-        if len({TASKS[name].higher_is_better for name in checked}) > 1:
+        if len({name not in TASKS or TASKS[name].higher_is_better for name in checked}) > 1:
             raise ValueError("some of these are better when higher and some when lower. Keep one kind.")
         return checked or None
 
@@ -221,6 +227,13 @@ def _with_scores(phase: PhaseFile, preset: str | None) -> PhaseFile:
     if phase.sealed and preset == "eeg-foundation" and "scores" not in phase.model_fields_set:
         return phase.model_copy(update={"scores": "after_deadline"})
     return phase
+
+
+def _means_built_in(written: str) -> bool:
+    """Also a slip in the long name of a challenge's task."""
+    name = plain_name(written)
+    challenges = [plain_name(task) for preset in PRESETS.values() for task in preset]
+    return name in map(plain_name, TASKS) or bool(get_close_matches(name[:100], challenges, cutoff=0.9))
 
 
 def _known(written: str, names: list[str], kind: str, *place: str) -> str:

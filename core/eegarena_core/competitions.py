@@ -3,11 +3,13 @@
 from datetime import datetime
 from typing import Any, Literal
 
+from pydantic import Field
 from sqlalchemy import ForeignKey, UniqueConstraint, select
 from sqlalchemy.orm import Mapped, Session, mapped_column, relationship, selectinload
 
 from eegarena_core import names
 from eegarena_core.accounts import User
+from eegarena_core.competition_choices import BENCHMARK
 from eegarena_core.database import Table
 from eegarena_core.environments import EnvironmentsView
 from eegarena_core.errors import InvalidError, NotFoundError, PhaseClosedError
@@ -54,6 +56,10 @@ class Competition(Table):
     phases: Mapped[list["Phase"]] = relationship(
         lazy="raise", order_by="(Phase.starts_at, Phase.id)", cascade="all, delete-orphan"
     )
+
+    @property
+    def is_benchmark(self) -> bool:
+        return self.preset == BENCHMARK
 
     def page(self, name: str) -> str:
         return self.rules if name == "rules" else str(self.pages.get(name, ""))
@@ -108,6 +114,13 @@ class MetricView(View):
     digits: int
 
 
+class ProtocolView(View):
+    """The hash also covers the recipe, channels and split. A task with rules of its own has no `name`."""
+
+    name: str | None
+    hash: str
+
+
 class TaskView(View):
     name: str
     title: str
@@ -115,6 +128,10 @@ class TaskView(View):
     higher_is_better: bool
     metrics: list[MetricView]
     metric_weights: dict[str, float] | None
+    # A phase that an earlier version stored gains these when its file is next applied.
+    classes: list[str] = Field(default_factory=list)
+    protocol: ProtocolView | None = None
+    public_labels: bool = False
 
 
 class PhaseView(View):

@@ -21,9 +21,17 @@ class Export(NamedTuple):
 
 
 def public(
-    db: Session, competition: str | None, phase: str | None, form: Format, *, final: bool, now: datetime
+    db: Session,
+    competition: str | None,
+    phase: str | None,
+    form: Format,
+    *,
+    final: bool,
+    task: str = "",
+    now: datetime,
 ) -> Export:
-    return _file(boards.get(db, None, competition, phase, Query(final=final, limit=None), now=now), form)
+    query = Query(final=final, task=task, limit=None)
+    return _file(boards.get(db, None, competition, phase, query, now=now), form)
 
 
 def unveiled(
@@ -34,17 +42,18 @@ def unveiled(
     form: Format,
     *,
     final: bool,
+    task: str = "",
     now: datetime,
 ) -> Export:
     """For organisers: with withheld scores."""
-    board = boards.unveiled(db, user, competition, phase, Query(final=final, limit=None), now=now)
+    board = boards.unveiled(db, user, competition, phase, Query(final=final, task=task, limit=None), now=now)
     competition_id = competitions.find(db, competition).id
     audit.record(db, user, competition_id, "ranking.export", board.phase.name, form, now=now)
     return _file(board, form)
 
 
 def _file(board: BoardView, form: Format) -> Export:
-    parts = [board.competition, board.phase.name, board.ranking]
+    parts = [board.competition, board.phase.name, *filter(None, [board.task]), board.ranking]
     parts += ["withheld"] * (not board.phase.scores_visible) + ["simulated"] * board.simulated
     headers = downloads.attachment(re.sub(r"[^A-Za-z0-9]+", "-", " ".join(parts)) + f".{form}")
     if form == "json":

@@ -44,6 +44,7 @@ class Place(NamedTuple):
     team_id: int
     prize_eligible: bool
     special_prize: str | None
+    pretrained_on: str | None
     # False only in a frozen ranking, for an entry or a team that has been struck out since.
     stands: bool
 
@@ -55,6 +56,7 @@ _CURRENT = (
     Team.id,
     Team.prize_eligible,
     Team.special_prize,
+    Submission.pretrained_on,
     STANDS,
 )
 
@@ -64,9 +66,9 @@ def higher_is_better(phase: Phase) -> bool:
     return bool(phase.tasks[0]["higher_is_better"])
 
 
-def best(db: Session, phase: Phase) -> list[Place]:
-    """Each team's best valid entry."""
-    place = func.row_number().over(partition_by=Submission.team_id, order_by=_best_first(phase))
+def best(db: Session, phase: Phase, task: str | None = None) -> list[Place]:
+    """Each team's best valid entry, overall or on one task. They come in the order of the overall score."""
+    place = func.row_number().over(partition_by=Submission.team_id, order_by=_best_first(phase, task))
     ranked = (
         select(Submission.id, place.label("place")).where(Submission.phase_id == phase.id, VALID).subquery()
     )
@@ -91,9 +93,10 @@ def frozen(db: Session, phase: Phase) -> list[Place]:
     return [Place._make(row) for row in rows]
 
 
-def _best_first(phase: Phase) -> list[Any]:
-    score = Submission.overall.desc() if higher_is_better(phase) else Submission.overall.asc()
-    return [score, Submission.submitted_at, Submission.id]
+def _best_first(phase: Phase, task: str | None = None) -> list[Any]:
+    score = Submission.overall if task is None else Submission.scores[task, "score"].as_float()
+    order = score.desc() if higher_is_better(phase) else score.asc()
+    return [order.nulls_last(), Submission.submitted_at, Submission.id]
 
 
 def _places(db: Session, phase: Phase, counted: ColumnElement[bool]) -> list[Place]:

@@ -7,7 +7,6 @@ from typing import Any
 from pydantic import ValidationError
 
 from eegarena_core import exporting
-from eegarena_core.competition_choices import TASKS
 from eegarena_core.competition_file import CompetitionFile
 from eegarena_core.environments import EnvironmentsFile
 from eegarena_core.errors import InvalidError
@@ -53,7 +52,7 @@ def file_of(fields: Fields) -> str:
         "environments": _section(fields, "environments.", EnvironmentsFile.model_fields),
         "phases": [_phase(fields, place) for place in places],
     }
-    if tasks := {name: _task(fields, name) for name in TASKS if _is_counted(fields, name)}:
+    if tasks := {name: _task(fields, name) for name in _task_names(fields) if _is_counted(fields, name)}:
         document["tasks"] = tasks
     try:
         CompetitionFile.model_validate(document)
@@ -97,9 +96,16 @@ def _phase(fields: Fields, place: str) -> dict[str, Any]:
     return phase | {"resources": _section(fields, f"{place}.resources.", ResourcesFile.model_fields)}
 
 
+def _task_names(fields: Fields) -> list[str]:
+    return list(dict.fromkeys(key.split(".")[1] for key in fields if key.startswith("tasks.")))
+
+
 def _task(fields: Fields, name: str) -> dict[str, Any]:
     task = _section(fields, f"tasks.{name}.", {"weight": None})
-    metrics = _section(fields, f"tasks.{name}.metrics.", TASKS[name].metric_weights)
+    prefix = f"tasks.{name}.metrics."
+    metrics = _section(
+        fields, prefix, {key.removeprefix(prefix): None for key in fields if key.startswith(prefix)}
+    )
     return task | ({"metrics": metrics} if metrics else {})
 
 

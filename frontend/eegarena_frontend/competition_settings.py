@@ -5,6 +5,7 @@ from starlette.responses import Response
 
 from eegarena_core import applying, competition_releases, competitions, exporting, organisers, releases
 from eegarena_core.competition_choices import DEFAULT_LIMITS, PRESETS, TASKS
+from eegarena_core.competitions import CompetitionView
 from eegarena_core.errors import RefusedError
 from eegarena_frontend import competition_form
 from eegarena_frontend.errors import status_of
@@ -83,7 +84,6 @@ def _edit(visit: Visit, slug: str | None, *, as_file: bool) -> Response:
         fields=fields,
         places=competition_form.phase_places(fields),
         presets=[(name, name) for name in PRESETS],
-        tasks=TASKS,
         defaults=DEFAULT_LIMITS,
         **context,
     )
@@ -106,4 +106,14 @@ def _opened(visit: Visit, slug: str | None) -> tuple[dict[str, str], dict[str, o
             view = competitions.get(db, slug, now=visit.now)
     text = exporting.as_yaml(document)
     fields |= {"file": text, "revision": exporting.revision_of(text)}
-    return fields, {"competition": view, "release_names": names}
+    return fields, {"competition": view, "release_names": names, "tasks": _tasks(view)}
+
+
+def _tasks(view: CompetitionView | None) -> dict[str, tuple[str, dict[str, float]]]:
+    """The title and the default metric weights of the built-in tasks, and of those that the phases score."""
+    tasks = {name: (spec.title, dict(spec.metric_weights)) for name, spec in TASKS.items()}
+    for task in (task for phase in (view.phases if view else ()) for task in phase.tasks):
+        # A task that a release describes is ranked by its first metric.
+        weights = {metric.name: float(metric is task.metrics[0]) for metric in task.metrics}
+        tasks.setdefault(task.name, (task.title, weights))
+    return tasks

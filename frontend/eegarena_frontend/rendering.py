@@ -13,6 +13,7 @@ from markupsafe import Markup, escape
 from eegarena_core.competitions import CompetitionView
 from eegarena_core.written_times import read_zone
 from eegarena_frontend.metric_groups import grouped
+from eegarena_frontend.spread_plot import spread_plot
 
 STATIC = Path(__file__).parent / "static"
 
@@ -85,4 +86,4 @@ TEMPLATES = Environment(
 TEMPLATES.filters.update(
     {each.__name__: each for each in (figure, count, size, duration, when, with_code, path)}
 )
-TEMPLATES.globals.update(static=static, grouped=grouped)
+TEMPLATES.globals.update(static=static, grouped=grouped, spread_plot=spread_plot)

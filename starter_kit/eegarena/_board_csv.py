@@ -20,21 +20,27 @@ def board_csv(board: Mapping[str, Any]) -> bytes:
         "data": "simulated" if board["simulated"] else "real",
         "withheld": not phase["scores_visible"],
     }
+    for task in phase["tasks"]:
+        # An older server sends none of these.
+        if (protocol := task.get("protocol")) and board.get("task") in (None, task["name"]):
+            shared[f"{task['name']}.protocol"] = protocol["name"]
+            shared[f"{task['name']}.protocol_hash"] = protocol["hash"]
+            shared[f"{task['name']}.public_labels"] = task["public_labels"]
     keys = (*_ROW_KEYS, "submitted_at")
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(map(_cell, [*keys, *(column["key"] for column in columns), *shared]))
+    writer.writerow(map(_cell, [*keys, *(column["key"] for column in columns), *shared, "pretrained_on"]))
     for row in board["leaderboard"]:
         figures = (figure_of(row, column) for column in columns)
-        writer.writerow(map(_cell, [*(row[key] for key in keys), *figures, *shared.values()]))
+        cells = [*(row[key] for key in keys), *figures, *shared.values(), row.get("pretrained_on")]
+        writer.writerow(map(_cell, cells))
     return text.getvalue().encode("utf-8-sig")
 
 
 def figure_of(row: Mapping[str, Any], column: Mapping[str, Any]) -> float | None:
-    task = row if column["task"] is None else row["tasks"].get(column["task"], {})
-    value: float | None = (
-        task.get("metrics", {}).get(column["metric"]) if column["metric"] else task.get("score")
-    )
+    result = row if column["task"] is None else row["tasks"].get(column["task"], {})
+    figures = result.get("metrics", {}) if column["task"] and column["metric"] else result
+    value: float | None = figures.get(column["metric"] or "score")
     return value
 
 

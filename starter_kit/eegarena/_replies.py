@@ -1,6 +1,6 @@
 """The JSON that the server sends, as types. Times are ISO 8601 in UTC. A newer server may add keys."""
 
-from typing import TypedDict
+from typing import Any, NotRequired, TypedDict
 
 
 class User(TypedDict):
@@ -108,6 +108,8 @@ class Quota(TypedDict):
 class TaskResult(TypedDict):
     score: float
     metrics: dict[str, float]
+    protocol: NotRequired[TaskProtocol]
+    details: NotRequired[dict[str, Any]]
 
 
 class Failure(TypedDict):

@@ -6,6 +6,7 @@ import pytest
 from eegarena_scoring import TASKS
 from eegarena_scoring._bootstrap import interval
 from support.commands import eegarena, eegarena_json
+from support.releases import benchmark_release
 from support.scores import reference, simulated_case, write_columns
 
 
@@ -22,12 +23,21 @@ def arguments(folder, task, truth, predictions):
 def test_shuffled_predictions_get_the_reference_score_and_an_interval(tmp_path, task):
     case = simulated_case(task, 30)
     score, metrics = reference(*case)
-    assert eegarena_json(*arguments(tmp_path, task, *case)) == {
+    result = eegarena_json(*arguments(tmp_path, task, *case))
+    assert ("confusion" in result.pop("details", {})) is (task == "eegmat")
+    assert result == {
         "score": pytest.approx(score, abs=1e-9),
         "metrics": pytest.approx(metrics, abs=1e-9),
         "interval": pytest.approx(list(interval(TASKS[task], *case).bounds)),
         "interval_note": None,
     }
+
+
+def test_a_release_describes_a_task_that_is_not_built_in(tmp_path):
+    benchmark_release(tmp_path / "release", ["age"], regression=["age"])
+    truth = {"id": np.array(list("abcd")), "subject": np.array(list("ssTT")), "value": np.arange(4.0)}
+    command = arguments(tmp_path, "age", truth, {"value": truth["value"] + 0.5})
+    assert eegarena_json(*command, "--release", tmp_path / "release")["score"] == pytest.approx(0.8)
 
 
 def test_very_few_subjects_get_a_reason_in_place_of_an_interval(tmp_path):

@@ -32,12 +32,12 @@ def client(site, ada):
 
 def test_the_reply_types_have_the_keys_that_the_server_sends(site):
     schemas = site.http.get("/openapi.json").json()["components"]["schemas"]
-    renamed = {"PhaseTask": "Task", "TaskResult": "TaskScore"}
+    renamed = {"PhaseTask": "Task", "TaskResult": "TaskScore", "TaskProtocol": "Protocol"}
     types = [kind for kind in vars(_replies).values() if hasattr(kind, "__required_keys__")]
     assert _replies.Submission in types
     for kind in types:
         schema = schemas[f"{renamed.get(kind.__name__, kind.__name__)}View"]
-        assert kind.__required_keys__ == set(schema["properties"]), kind
+        assert set(kind.__annotations__) == set(schema["properties"]), kind
 
 
 def test_a_new_user_goes_from_sign_up_to_a_queued_folder(site, tmp_path):

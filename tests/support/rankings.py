@@ -14,9 +14,9 @@ from support.arenas import WARM_UP
 AFTER_THE_CLOSE = datetime(2100, 1, 1, tzinfo=UTC)
 
 
-def add_team(db, name, *, baseline=False, **fields):
+def add_team(db, name, *, baseline=False, competition=None, **fields):
     team = Team(
-        competition_id=competitions.find(db, None).id,
+        competition_id=competitions.find(db, competition).id,
         name=name,
         key=names.key(name),
         invitation_code=secrets.token_hex(8),
