@@ -121,7 +121,7 @@ def units_of(db: Session, run: Run) -> Sequence[Run]:
 
 
 def drop(units: Sequence[Run], now: datetime) -> None:
-    """Stop those that have not ended, and leave the predictions of all to the collector."""
+    """Stop those that have not ended, and leave the predictions of all to the collector of stored files."""
     for unit in units:
         unit.predictions_key = None
         if unit.state in IN_FLIGHT:

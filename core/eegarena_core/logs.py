@@ -24,8 +24,8 @@ def append(db: Session, run: Run, text: str) -> None:
     if not (text := names.storable(text)):
         return
     whole = entries.whole(db, run)
-    if run.log_length not in (0, whole.log_length):
-        text = f"\n== {units.title(run)}, continued ==\n{text}"
+    if (key := units.key_of(run)) and run.log_length not in (0, whole.log_length):
+        text = f"\n== {units.title(key)}, continued ==\n{text}"
     stop = whole.log_length + len(text)
     db.add(LogPiece(run_id=whole.id, start=whole.log_length, stop=stop, text=text))
     run.log_length = whole.log_length = stop

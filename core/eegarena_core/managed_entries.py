@@ -147,7 +147,7 @@ def queue(db: Session, user: UserView, competition: str, *, now: datetime) -> Qu
             submission=submission,
             team=team,
             stage=run.stage,
-            unit=units.title(run),
+            unit=units.title(key) if (key := units.key_of(run)) else None,
             queue=run.queue,
             position=places.get(run.id),
             since=run.started_at or run.queued_at,

@@ -42,6 +42,10 @@ class Claim:
     # The units of a run that was spread, and is now to be scored.
     ended: Mapping[units.Key, units.Ended]
 
+    @property
+    def title(self) -> str:
+        return f"{self.stage} run" + (f" of {units.title(self.unit)}" if self.unit else "")
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -50,6 +54,8 @@ class Outcome:
     scores: Mapping[str, Any] = field(default_factory=dict)
     hashes: Mapping[str, str] = field(default_factory=dict)
     predictions_key: str | None = None
+    # Whether a unit's error leaves the other tasks to go on.
+    only_its_task: bool = False
     # In place of a result: the units that the run must wait for.
     spread: Sequence[units.Key] = ()
 
@@ -103,14 +109,10 @@ def claim(db: Session, settings: Settings, run_id: int, *, worker: str, now: dat
         tasks=[TaskView.model_validate(task) for task in phase.tasks],
         limits=phase.limits,
         timing_step=phase.timing_step,
-        may_lack=may_lack_tasks(db, phase),
+        may_lack=db.get_one(Competition, phase.competition_id).is_benchmark,
         unit=units.key_of(run),
         ended=units.ended(db, run),
     )
-
-
-def may_lack_tasks(db: Session, phase: Phase) -> bool:
-    return db.get_one(Competition, phase.competition_id).preset == "eeg-benchmark"
 
 
 def is_held(db: Session, held: Claim) -> bool:
@@ -140,7 +142,7 @@ def finish(db: Session, settings: Settings, held: Claim, outcome: Outcome, *, no
         entries.fail(db, submission, run, FailureKind.CANCELLED, "The phase was frozen first.", now)
     elif error and error.kind is FailureKind.PLATFORM_FAULT:
         fault(db, settings, submission, run, error.message, now)
-    elif error and not (held.unit and held.may_lack and error.kind is not FailureKind.CANCELLED):
+    elif error and not outcome.only_its_task:
         entries.fail(db, submission, run, error.kind, error.message, now)
     elif held.unit:
         _end_unit(db, run, error, now)
@@ -212,7 +214,8 @@ def _pass(db: Session, submission: Submission, run: Run, outcome: Outcome, now: 
 
 def _requeue(db: Session, submission: Submission, run: Run, reason: str) -> None:
     run.state = "queued"
-    logs.append(db, run, f"\n{reason} {units.title(run) or 'This run'} starts again, at no cost in quota.\n")
+    what = f"The run of {units.title(key)}," if (key := units.key_of(run)) else "This run"
+    logs.append(db, run, f"\n{reason} {what} starts again, at no cost in quota.\n")
     # A hidden run that has begun stays "running" to its team: a return to the queue would tell the time.
     if run.stage != "hidden" and entries.whole(db, run).unit_count is None:
         _show(submission, "queued")

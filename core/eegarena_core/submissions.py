@@ -7,12 +7,23 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import Session, joinedload, selectinload
 
 from eegarena._errors import FailureKind
-from eegarena_core import competitions, entries, final_entries, logs, names, participation, scheduling, units
+from eegarena_core import (
+    competitions,
+    entries,
+    final_entries,
+    logs,
+    names,
+    participation,
+    scheduling,
+    score_details,
+    units,
+)
 from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Competition, Phase
 from eegarena_core.entries import IN_FLIGHT, UNENDED, Kind, Run, Stage, Status, Submission
 from eegarena_core.environments import EnvironmentsView
 from eegarena_core.errors import ConflictError, InvalidError, NotFoundError, PhaseClosedError
+from eegarena_core.score_details import TaskScoreView
 from eegarena_core.teams import Membership
 from eegarena_core.units import FoldProgressView
 from eegarena_core.views import View
@@ -23,11 +34,6 @@ LONGEST_NOTE = 500
 _PLATFORM_FAULT = (
     "The server could not run this submission. It cost no quota: submit again, or tell the organisers."
 )
-
-
-class TaskScoreView(View):
-    score: float
-    metrics: dict[str, float]
 
 
 class FailureView(View):
@@ -243,7 +249,7 @@ def _view(db: Session, submission: Submission, final: bool, now: datetime) -> Su
         carried=submission.carried_from_id is not None,
         frozen=phase.frozen_at is not None,
         overall=submission.overall if shown else None,
-        tasks=(submission.scores or {}) if shown else {},
+        tasks=score_details.views(submission.scores, detailed=not phase.sealed) if shown else {},
         missing_tasks=_missing(db, submission, run) if shown else {},
         score_withheld=scored and not shown,
         error=_failure(run) if submission.status == "failed" else None,

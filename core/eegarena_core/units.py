@@ -85,9 +85,8 @@ def progress(db: Session, run: Run) -> FoldProgressView | None:
     return FoldProgressView(done=run.unit_count - db.scalars(left).one(), total=run.unit_count)
 
 
-def title(run: Run) -> str | None:
-    key = key_of(run)
-    return key and f"{key[0]}, fold {key[1] + 1}"
+def title(key: Key) -> str:
+    return f"{key[0]}, fold {key[1] + 1}"
 
 
 def _own_failure(unit: Run) -> RunFailure | None:

@@ -1,62 +1,134 @@
-"""Turn a claimed run into a call of the pipeline, and keep its predictions."""
+"""Turn a claimed run into calls of the pipeline, and keep its predictions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from eegarena._errors import RunFailure
-from eegarena._pipeline import evaluate
+from eegarena._hashing import hash_value
+from eegarena._pipeline import predict_units, protocol_hash
+from eegarena._release import Columns, Release
 from eegarena._sandbox import Limits, Sandbox
+from eegarena._units import Evaluation, Predicted, Unit, Weights, assemble, task_weights, units_of
 from eegarena_core import predictions, release_cache, runs, submissions
 from eegarena_core.arena import Arena
+from eegarena_core.competitions import TaskView
 from eegarena_scoring import TaskWeights
 from eegarena_worker.environments import Environment
 
 
-def evaluate_claim(
-    arena: Arena,
-    sandbox: Sandbox,
-    claim: runs.Claim,
-    workspace: Path,
-    log: Callable[[str], None],
-    interrupted: Callable[[], bool],
-) -> runs.Outcome:
-    environment = Environment(arena, claim)
-    sandbox = sandbox.labelled(environment.owner)
-    with arena.read() as db:
-        brought = submissions.brought(db, claim.submission_id)
-    with ExitStack() as stack:
-        archive = None
-        if brought.image is None:
-            archive = stack.enter_context(arena.storage.fetch(claim.storage_key))
-        else:
-            architecture = brought.allowed.architecture
-            lent = environment.image(brought.image, architecture, sandbox, log=log, cancelled=interrupted)
-            try:
-                sandbox = stack.enter_context(lent)
-            except RunFailure as failure:
-                return runs.Outcome(error=failure)
-        release = stack.enter_context(release_cache.borrowed(arena, claim.release, interrupted))
-        evaluation = evaluate(
-            archive,
-            release,
-            sandbox,
-            limits=Limits(**claim.limits),
-            weights={task.name: TaskWeights(task.weight, task.metric_weights) for task in claim.tasks},
-            scored=claim.stage != "trial",
-            archive_limits=arena.settings.archive_limits,
-            installer=environment if brought.allowed.requirements else None,
-            log=log,
-            cancelled=interrupted,
-            workspace=workspace,
+def weights_of(tasks: Sequence[TaskView]) -> Weights:
+    return {task.name: TaskWeights(task.weight, task.metric_weights) for task in tasks}
+
+
+def stored_scores(evaluation: Evaluation, *, sealed: bool) -> dict[str, Any]:
+    """A confusion matrix or a subject's figure tells much of hidden labels, so none is even stored."""
+    return {
+        name: {key: value for key, value in task.items() if key != "details" or not sealed}
+        for name, task in evaluation.to_json()["tasks"].items()
+    }
+
+
+@dataclass(frozen=True)
+class Attempt:
+    arena: Arena
+    sandbox: Sandbox
+    claim: runs.Claim
+    workspace: Path
+    log: Callable[[str], None]
+    interrupted: Callable[[], bool]
+
+    def make(self) -> runs.Outcome:
+        """Do a unit or a whole run; or list a run's units, or score them once they have ended."""
+        claim = self.claim
+        with release_cache.borrowed(self.arena, claim.release, self.interrupted) as release:
+            if claim.unit is not None:
+                return self._unit(release, Unit(*claim.unit))
+            weights = task_weights(release, weights_of(claim.tasks))
+            units = units_of(release, weights)
+            if not claim.ended and not self._is_worth_spreading(release, units):
+                return self._scored(release, self._predicted(release, units), weights)
+            # Also those of a task that the organisers added meanwhile.
+            if new := [unit for unit in units if unit not in claim.ended]:
+                return runs.Outcome(spread=new)
+            return self._scored(release, self._gathered(release, units), weights)
+
+    def _is_worth_spreading(self, release: Release, units: Sequence[Unit]) -> bool:
+        trains = any(fold.train for unit in units for fold in release.tasks[unit.task].folds)
+        return len(units) > 1 and (trains or self.claim.may_lack)
+
+    def _unit(self, release: Release, unit: Unit) -> runs.Outcome:
+        predicted = self._predicted(release, [unit])
+        if error := predicted.error or predicted.missing.get(unit.task):
+            return runs.Outcome(error=error, only_its_task=not predicted.error, hashes=predicted.hashes)
+        key = self._keep({unit.task: predicted.predictions[unit]})
+        return runs.Outcome(hashes=predicted.hashes, predictions_key=key)
+
+    def _predicted(self, release: Release, units: Sequence[Unit]) -> Predicted:
+        arena, claim = self.arena, self.claim
+        environment = Environment(arena, claim)
+        sandbox = self.sandbox.labelled(environment.owner)
+        with arena.read() as db:
+            brought = submissions.brought(db, claim.submission_id)
+        with ExitStack() as stack:
+            archive = None
+            if brought.image is None:
+                archive = stack.enter_context(arena.storage.fetch(claim.storage_key))
+            else:
+                lent = environment.image(
+                    brought.image,
+                    brought.allowed.architecture,
+                    sandbox,
+                    log=self.log,
+                    cancelled=self.interrupted,
+                )
+                try:
+                    sandbox = stack.enter_context(lent)
+                except RunFailure as failure:
+                    return Predicted(error=failure)
+            predicted = predict_units(
+                archive,
+                release,
+                sandbox,
+                units,
+                limits=Limits(**claim.limits),
+                partial=claim.may_lack,
+                archive_limits=arena.settings.archive_limits,
+                installer=environment if brought.allowed.requirements else None,
+                log=self.log,
+                cancelled=self.interrupted,
+                workspace=self.workspace,
+            )
+        predicted.hashes.setdefault("submission", brought.sha256)
+        return predicted
+
+    def _gathered(self, release: Release, units: Sequence[Unit]) -> Predicted:
+        """What the units left, as if one worker had done them all."""
+        ended = {unit: self.claim.ended[unit] for unit in units}
+        missing = {unit.task: each.error for unit, each in ended.items() if each.error}
+        found = {
+            unit: predictions.load(self.arena.storage, each.predictions_key)[unit.task]
+            for unit, each in ended.items()
+            if each.predictions_key
+        }
+        recorded = [each.hashes for each in ended.values() if each.hashes]
+        hashes = {**recorded[0], "protocol": protocol_hash(release, (unit.task for unit in units))}
+        if len(runtimes := sorted({each["runtime"] for each in recorded})) > 1:
+            self.log(f"Notice: the folds ran on workers with {len(runtimes)} different runtimes.\n")
+            hashes["runtime"] = hash_value(runtimes)
+        return Predicted(predictions=found, missing=missing, hashes=hashes)
+
+    def _scored(self, release: Release, predicted: Predicted, weights: Weights) -> runs.Outcome:
+        evaluation = assemble(release, predicted, weights=weights, scored=self.claim.stage != "trial")
+        return runs.Outcome(
+            error=evaluation.error,
+            overall=evaluation.overall,
+            scores=stored_scores(evaluation, sealed=self.claim.stage == "hidden"),
+            hashes=evaluation.hashes,
+            predictions_key=None if evaluation.overall is None else self._keep(evaluation.predictions),
         )
-    key = None
-    if evaluation.overall is not None:
-        key = predictions.keep(arena.storage, claim, evaluation.predictions, workspace, interrupted)
-    return runs.Outcome(
-        error=evaluation.error,
-        overall=evaluation.overall,
-        scores=evaluation.to_json()["tasks"],
-        hashes={"submission": brought.sha256} | evaluation.hashes,
-        predictions_key=key,
-    )
+
+    def _keep(self, columns: dict[str, Columns]) -> str:
+        return predictions.keep(self.arena.storage, self.claim, columns, self.workspace, self.interrupted)

@@ -3,20 +3,19 @@
 import logging
 import random
 from collections.abc import Callable
-from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from eegarena._errors import ArenaError
-from eegarena._pipeline import Evaluation, score_predictions
+from eegarena._units import Evaluation, named_protocols, score_predictions
 from eegarena_core import entries, locks, names, predictions, release_cache
 from eegarena_core.arena import Arena
-from eegarena_core.competitions import Phase, TaskView
+from eegarena_core.competitions import Competition, Phase, TaskView
 from eegarena_core.entries import Run, Submission
 from eegarena_core.errors import UnavailableError
 from eegarena_core.releases import RegisteredRelease, ReleaseView
-from eegarena_scoring import TaskWeights
+from eegarena_worker.evaluating import stored_scores, weights_of
 
 logger = logging.getLogger(__name__)
 
@@ -40,10 +39,11 @@ def _rescore(arena: Arena, key: int, interrupted: Callable[[], bool]) -> None:
         phase = db.get_one(Phase, submission.phase_id)
         release = ReleaseView.model_validate(db.get_one(RegisteredRelease, phase.release_id))
         tasks = [TaskView.model_validate(task) for task in phase.tasks]
-        kept = _kept(db, submission)
+        kept, sealed = _kept(db, submission), phase.sealed
+        may_lack = db.get_one(Competition, phase.competition_id).is_benchmark
     result, problem = None, None
     try:
-        result = _score(arena, release, tasks, kept, interrupted)
+        result = _score(arena, release, tasks, kept, interrupted, may_lack=may_lack)
     except UnavailableError:
         raise
     except Exception as error:
@@ -58,14 +58,14 @@ def _rescore(arena: Arena, key: int, interrupted: Callable[[], bool]) -> None:
         if entries.is_frozen(db, submission.phase_id):
             problem = "The phase was frozen first."
         elif result is not None:
-            submission.overall, submission.scores = result
+            submission.overall, submission.scores = result.overall, stored_scores(result, sealed=sealed)
         submission.rescore_asked_at, submission.rescore_problem = None, problem and names.storable(problem)
 
 
 def _kept(db: Session, submission: Submission) -> str | None:
     """The predictions behind its score, if they are for the phase's present release."""
-    passed = select(Run).filter_by(submission_id=submission.id, state="passed").where(Run.stage != "trial")
-    run = db.scalar(passed.order_by(Run.id.desc()).limit(1))
+    passed = select(Run).filter_by(submission_id=submission.id, parent_id=None, state="passed")
+    run = db.scalar(passed.where(Run.stage != "trial").order_by(Run.id.desc()).limit(1))
     if run is None or submission.status != "scored":
         return None
     return (
@@ -79,11 +79,14 @@ def _score(
     tasks: list[TaskView],
     kept: str | None,
     interrupted: Callable[[], bool],
-) -> tuple[float, dict[str, Any]]:
+    *,
+    may_lack: bool,
+) -> Evaluation:
     found = {} if kept is None else predictions.load(arena.storage, kept)
-    if absent := [task.name for task in tasks if task.name not in found]:
+    absent = [task.name for task in tasks if task.name not in found]
+    if absent and (not may_lack or len(absent) == len(tasks)):
         raise ArenaError(f"No predictions on this release are kept for {', '.join(absent)}. Rerun the entry.")
-    weights = {task.name: TaskWeights(task.weight, task.metric_weights) for task in tasks}
+    weights = weights_of(tasks)
     with release_cache.borrowed(arena, registered, interrupted) as release:
         overall, scores = score_predictions(release, found, weights)
-    return overall, Evaluation(overall=overall, tasks=scores, simulated=release.simulated).to_json()["tasks"]
+        return Evaluation(overall=overall, tasks=scores, protocols=named_protocols(release, weights))

@@ -17,7 +17,7 @@ from eegarena_core.arena import Arena
 from eegarena_core.database import utc_now
 from eegarena_core.errors import UnavailableError
 from eegarena_core.storage import StorageError
-from eegarena_worker.evaluating import evaluate_claim
+from eegarena_worker.evaluating import Attempt
 from eegarena_worker.lease import Lease
 
 _LEAST_FREE_BYTES = 64 << 20
@@ -85,7 +85,7 @@ class Worker:
             return runs.claim(db, self.arena.settings, run_id, worker=self.name, now=utc_now())
 
     def _do(self, claim: runs.Claim) -> None:
-        logger.info("Submission %s: %s run started", claim.submission_id, claim.stage)
+        logger.info("Submission %s: %s started", claim.submission_id, claim.title)
         started = time.monotonic()
         with Lease(self.arena, claim) as lease:
 
@@ -95,7 +95,8 @@ class Worker:
             outcome, outage = self._attempt(claim, lease.log, interrupted)
             if outcome.error is not None and outage is None and not interrupted():
                 outage = self._outage_behind(outcome.error)
-            if claim.stage == "hidden":
+            # To list or score units runs none of the entry's code.
+            if claim.stage == "hidden" and not (outcome.spread or claim.ended):
                 # The worker waits too: were it free sooner, the start of the next run would tell the time.
                 end = started + padded(time.monotonic() - started, claim.timing_step)
                 while (left := end - time.monotonic()) > 0 and not interrupted():
@@ -103,10 +104,12 @@ class Worker:
         kept = None if outage is not None or self.stopping.is_set() else outcome
         recorded = self._record(claim, kept, outage, lease.unsaved_log())
         ending = "passed" if recorded else f"was interrupted. {outage or ''}".strip()
-        if recorded and (error := outcome.error) is not None:
+        if recorded and outcome.spread:
+            ending = f"was spread over {len(outcome.spread)} folds"
+        elif recorded and (error := outcome.error) is not None:
             # A submission's own message may hold hidden data, and stays in the database.
             ending = f"failed: {error if error.kind is FailureKind.PLATFORM_FAULT else error.kind}"
-        logger.info("Submission %s: %s run %s", claim.submission_id, claim.stage, ending)
+        logger.info("Submission %s: %s %s", claim.submission_id, claim.title, ending)
 
     def _attempt(
         self, claim: runs.Claim, log: Callable[[str], None], interrupted: Callable[[], bool]
@@ -115,9 +118,9 @@ class Worker:
         workspace = self.arena.workspaces / sweeper.workspace_name(claim.run_id, claim.attempt)
         try:
             workspace.mkdir()
-            return evaluate_claim(self.arena, self.sandbox, claim, workspace, log, interrupted), None
+            return Attempt(self.arena, self.sandbox, claim, workspace, log, interrupted).make(), None
         except Exception as error:
-            # `evaluate` returns the submission's failures, so whatever is raised is ours.
+            # The pipeline returns the submission's failures, so whatever is raised is ours.
             if not isinstance(error, ArenaError | OSError):
                 logger.exception("Submission %s met an unexpected error", claim.submission_id)
             fault = RunFailure(FailureKind.PLATFORM_FAULT, _described(error))
