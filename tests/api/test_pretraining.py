@@ -9,9 +9,9 @@ import pytest
 from eegarena import ArenaError, Client
 from eegarena_core import carrying, submissions
 from support.arenas import add_user, open_arena, settle, submit, zip_bytes
-from support.benchmarks import add_benchmark
 from support.commands import eegarena_json
 from support.entries import entry_zip
+from support.learners import add_benchmark
 from support.servers import web_server
 from support.sites import COMPETITION, Site, refusal
 

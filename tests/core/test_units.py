@@ -11,7 +11,7 @@ from eegarena_core.database import utc_now
 from eegarena_core.errors import ConflictError
 from eegarena_core.organisers import OPERATOR
 from support.arenas import SLUG, claim, finish, runs_of, seen, submit
-from support.benchmarks import add_benchmark
+from support.learners import add_benchmark
 
 KEYS = [("alpha", 0), ("alpha", 1), ("beta", 0), ("beta", 1)]
 CRASH = RunFailure(FailureKind.CRASHED, "MARKER")

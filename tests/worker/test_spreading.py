@@ -12,9 +12,9 @@ from eegarena_worker.rescoring import rescore_due
 from eegarena_worker.running import Worker
 from eegarena_worker.server_sandbox import server_sandbox
 from support.arenas import SLUG, add_user, open_arena, runs_of, seen, submit, wait_for
-from support.benchmarks import LEARNER, add_benchmark, learner_with
 from support.clusters import Nodes
 from support.entries import entry_zip
+from support.learners import LEARNER, add_benchmark, learner_with
 
 DECLINES_ALPHA = learner_with(on_start="if task.name == 'alpha': raise NotImplementedError")
 
