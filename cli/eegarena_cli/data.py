@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from eegarena_cli import data_download, data_simulate, extras, output
+from eegarena_cli import data_download, data_merge, data_simulate, extras, output
 
 app = typer.Typer(
     help="Download, inspect, prepare and simulate data sets.", no_args_is_help=True, rich_markup_mode=None
@@ -170,6 +170,7 @@ def prepare(
 
 app.command()(data_simulate.simulate)
 app.command()(data_download.download)
+app.command()(data_merge.merge)
 
 
 def _setting(text: str) -> tuple[str, str]:
