@@ -12,12 +12,15 @@ from eegarena_cli import output
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Files that are there already are kept.")],
     container: Annotated[bool, typer.Option("--container", help="Add a Dockerfile.")] = False,
+    encoder: Annotated[
+        bool, typer.Option("--encoder", help="Start an encoder, which a benchmark's platform trains.")
+    ] = False,
     as_json: output.JsonFlag = False,
 ) -> None:
     """Write a small project that scores as it stands, with a script that trains it."""
     from eegarena._starting import start_submission
 
-    files = start_submission(folder, container=container)
+    files = start_submission(folder, container=container, encoder=encoder)
     if as_json:
         output.print_json({"path": str(folder), "files": files})
         return

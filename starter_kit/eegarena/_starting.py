@@ -6,6 +6,7 @@ from eegarena._errors import ArenaError
 
 _TEMPLATES = Path(__file__).with_name("_templates")
 _CODE = {"submission.py": "submission.py.txt", "train.py": "train.py.txt", "README.md": "README.md.txt"}
+_ENCODER = {"submission.py": "encoder.py.txt", "README.md": "encoder-README.md.txt"}
 _CONTAINER = {
     "Dockerfile": "Dockerfile.txt",
     ".dockerignore": "dockerignore.txt",
@@ -14,13 +15,14 @@ _CONTAINER = {
 }
 
 
-def start_submission(folder: Path, *, container: bool = False) -> list[str]:
+def start_submission(folder: Path, *, container: bool = False, encoder: bool = False) -> list[str]:
     """Write the files that the folder lacks, and name them. None is ever replaced."""
     if folder.exists() and not folder.is_dir():
         raise ArenaError(f"{folder} is a file. Name a folder for the submission.")
     # train.py and the README would not suit somebody's own submission.py.
-    code = ["submission.py"] if (folder / "submission.py").exists() else _CODE
-    wanted = {name: _CODE[name] for name in code} | (_CONTAINER if container else {})
+    templates = _ENCODER if encoder else _CODE
+    code = ["submission.py"] if (folder / "submission.py").exists() else templates
+    wanted = {name: templates[name] for name in code} | (_CONTAINER if container else {})
     new = [name for name in wanted if not (folder / name).exists()]
     if not new:
         raise ArenaError(f"{folder} already has {', '.join(wanted)}. Name a new folder.")
