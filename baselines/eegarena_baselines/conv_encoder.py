@@ -35,6 +35,7 @@ class Encoder(nn.Module):
         super().__init__()
         options = read_options(task)
         sources = options["sources"]
+        assert task.n_times, "Encoders serve window tasks."
         size = min(task.n_times, max(2, round(_FILTER_SECONDS * task.sfreq)))
         self.layers = nn.Sequential(
             nn.Sequential(nn.Conv1d(len(task.ch_names), sources, 1, bias=False), nn.BatchNorm1d(sources)),

@@ -13,6 +13,7 @@ _HEAD_WIDTH = 16
 class Patches(nn.Module):
     def __init__(self, task: Task, width: int) -> None:
         super().__init__()
+        assert task.n_times, "Encoders serve window tasks."
         self.size = min(task.n_times, max(1, round(_PATCH_SECONDS * task.sfreq)))
         self.embedding = nn.Linear(len(task.ch_names) * self.size, width)
         self.positions = nn.Parameter(0.02 * torch.randn(task.n_times // self.size, width))

@@ -15,7 +15,8 @@ from support.needs import need_data
 from support.releases import eeg2025_release, hbn_release, window_release
 
 WAYS = [(name, "train") for name, baseline in BASELINES.items() if baseline.trainer]
-WAYS += [(name, "pack") for name, baseline in BASELINES.items() if baseline.packs_untrained]
+# An encoder's sandboxes each load torch: test_fitted.py runs them all in one process.
+WAYS += [(name, "pack") for name, each in BASELINES.items() if each.packs_untrained and not each.is_encoder]
 TRAINED = [name for name, way in WAYS if way == "train"]
 
 

@@ -23,7 +23,7 @@ class Attention(nn.Module):
         self.query = nn.Parameter(torch.randn(width))
 
     def forward(self, tokens: torch.Tensor) -> torch.Tensor:
-        weights = (tokens @ self.query * len(self.query) ** -0.5).softmax(dim=1)
+        weights: torch.Tensor = (tokens @ self.query * len(self.query) ** -0.5).softmax(dim=1)
         return (weights[..., None] * tokens).sum(dim=1)
 
 
