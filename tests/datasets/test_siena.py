@@ -1,12 +1,12 @@
 import shutil
 
 import pytest
-from support.needs import need_data
 
 from eegarena import ArenaError
 from eegarena_datasets._recordings import Span
 from eegarena_datasets._siena import SIENA
 from eegarena_datasets._tasks import Files
+from support.needs import need_data
 
 LIST = """Seizure n 1
 File name: PN10-1.edf

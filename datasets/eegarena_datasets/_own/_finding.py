@@ -59,7 +59,7 @@ class _Finder:
         self._found = Found()
         self._firsts: dict[str, tuple[Label, str]] = {}
         # The split's spelling of a subject is kept, or else the first that turns up.
-        self._named = [name for _, names in task.split.subjects or () for name in names]
+        self._named: list[str] = [name for _, names in task.split.subjects or () for name in names]
         self._spellings = {subject_key(name): name for name in self._named}
         self._refuse_twins()
 

@@ -151,7 +151,7 @@ class Split(Section):
         return self
 
     def subject_split(self) -> SubjectSplit:
-        named = self.subjects and (self.subjects.train, self.subjects.valid, self.subjects.test)
+        named = (self.subjects.train, self.subjects.valid, self.subjects.test) if self.subjects else None
         return SubjectSplit(
             seed=self.seed,
             valid=self.valid,
