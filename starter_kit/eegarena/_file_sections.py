@@ -83,7 +83,8 @@ def read_sections(model: type[S], text: str, name: str) -> S:
     """Check YAML text against a model, and report its first mistake."""
     document = load_yaml(text, name)
     if not isinstance(document.value, dict):
-        keys = " and ".join(f"'{key}:'" for key, field in model.model_fields.items() if field.is_required())
+        needed = [f"'{key}:'" for key, field in model.model_fields.items() if field.is_required()]
+        keys = ", ".join([*needed[:-2], " and ".join(needed[-2:])]) or "one"
         raise FileError(f"{name} holds no 'key: value' lines. It needs at least {keys}.")
     try:
         return model.model_validate(document.value)

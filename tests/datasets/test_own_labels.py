@@ -79,6 +79,12 @@ def test_a_recording_is_named_by_its_path_or_any_end_of_it(find):
     assert not found.problems
 
 
+def test_two_spellings_of_an_accent_are_one_subject_and_one_class(find):
+    table = "subject,file,label\nZo\u00e9,a,\u00e9veil\nZoe\u0301,b,e\u0301veil\n"
+    found = find("classes: [\u00e9veil, sommeil]\nlabels: {per: recording}", "a.edf b.edf", table)
+    assert set(whole(found).values()) == {("Zo\u00e9", 0)}
+
+
 def test_labels_may_be_the_names_of_folders(find):
     found = find(SUBJECT + "recordings: '{label}/**/{subject}_*.edf'", "Ill/a_1_x.edf well/old/b_1.edf c.edf")
     assert whole(found) == {"Ill/a_1_x.edf": ("a", 0), "well/old/b_1.edf": ("b", 1)}

@@ -54,7 +54,9 @@ class Timing:
                 entries.append(None)
             elif math.isnan(start):
                 raise table.error(row, onset, "must be a time from the start of the recording.")
-            elif self._spans and not stop > start:
+            elif math.isnan(stop):
+                raise table.error(row, last, "is missing. A span needs one; for moments, use 'per: event'.")
+            elif self._spans and stop <= start:
                 raise table.error(row, last, "leaves the span no length. For moments, use 'per: event'.")
             else:
                 entries.append(Entry(start, stop, value, f"{labels.name}, line {table.lines[row]}"))

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
+from unicodedata import normalize
 
 from eegarena._numbers import readings
 from eegarena._tables import Table
@@ -19,7 +20,7 @@ Label = float | Literal["ignored"] | None
 
 def label_key(text: str) -> str:
     """One spelling for `Left Hand` and `left_hand`, and for `1` and `1.0`. A sign is kept: -1 is not 1."""
-    text = text.strip().replace("−", "-")
+    text = normalize("NFKC", text).strip().replace("−", "-")
     if _WHOLE.fullmatch(text):
         text = re.split("[.,]", text)[0]
     return "-" * text.startswith("-") + plain_name(text) + "-" * text.endswith("-")
@@ -27,7 +28,7 @@ def label_key(text: str) -> str:
 
 def subject_key(name: str) -> str:
     """One spelling for `sub-007`, `007` and the `7` that a spreadsheet makes of it."""
-    key = name.strip().casefold().removesuffix(".0").removeprefix("sub-")
+    key = normalize("NFKC", name).strip().casefold().removesuffix(".0").removeprefix("sub-")
     return key.lstrip("0") or "0" if key.isdecimal() else key
 
 
