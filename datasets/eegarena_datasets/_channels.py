@@ -20,7 +20,8 @@ HYDROCEL_129 = (*(f"E{number}" for number in range(1, 129)), "Cz")
 _SAME = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8", "e129": "cz"}
 _PREFIX = re.compile(r"^eeg[\s_:-]*")
 # Only a reference is stripped: Fp1-F7 is a bipolar derivation, and not Fp1.
-_REFERENCE = re.compile(r"\s*[-_:]\s*(ref|le|avg?|ar|car|[am][12]|a1a2|m1m2)$")
+# MNE numbers the channels that share a name.
+_REFERENCE = re.compile(r"\s*[-_:]\s*(ref|le|avg?|ar|car|[am][12]|a1a2|m1m2)(-[0-9]+)?$")
 _NOT_EEG = re.compile(
     r"eog|ecg|ekg|emg|exg|ergo|resp|spo2|sao2|pleth|aux|status|trig|mark|event|photic|^([hv]eo|sti|ref)|^(hr|mk)$"
 )

@@ -5,6 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import balanced_accuracy_score
+from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 
 from eegarena_datasets import DataError, inspect, prepare
 from eegarena_datasets._channels import channel_key, find_channels
@@ -111,3 +116,27 @@ def test_a_bipolar_or_repeated_channel_does_not_pass_for_an_electrode():
     assert channel_key("EEG Fp1-F7") != channel_key("Fp1")
     with pytest.raises(DataError, match="more than one stands for T7"):
         find_channels(["T3", "T7"], ["T7"])
+
+
+def test_tangent_space_reaches_the_reference_figure_and_shuffled_labels_give_chance(tmp_path):
+    settings = {
+        "split": "loso",
+        "recipe.band_hz": "0.5,45",
+        "recipe.notch_hz": "none",
+        "recipe.z_score": "no",
+    }
+    root = download(tmp_path / "edf", 18)
+    task = prepare(root, tmp_path / "release", tasks=["eegmat"], settings=settings, seed=0).tasks["eegmat"]
+    truth, windows = task.truth(), task.windows()
+    assert 3 < windows.std() < 30  # microvolts
+    # The mean takes no label, and hardly moves when one subject is left out.
+    features = TangentSpace().fit_transform(Covariances("oas").transform(windows.astype(float)))
+
+    def score(labels):
+        model = LogisticRegression(max_iter=1000)
+        found = cross_val_predict(model, features, labels, groups=truth["fold"], cv=LeaveOneGroupOut())
+        return balanced_accuracy_score(labels, found)
+
+    assert len(set(zip(truth["fold"], truth["subject"], strict=True))) == len(task.folds) == 18
+    assert score(truth["label"]) == pytest.approx(0.63, abs=0.05)
+    assert score(np.random.default_rng(0).permutation(truth["label"])) == pytest.approx(0.5, abs=0.05)
