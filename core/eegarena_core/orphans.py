@@ -11,6 +11,7 @@ from eegarena_core.arena import Arena
 from eegarena_core.competitions import Competition
 from eegarena_core.oversight import recorded_keys
 from eegarena_core.releases import RegisteredRelease
+from eegarena_core.study_cells import StudyCell
 
 # A file is stored before its record is. Publishing a large release takes hours.
 GRACE = timedelta(days=1)
@@ -31,7 +32,7 @@ def collect(arena: Arena, *, now: datetime) -> list[str]:
     wanted = {key.split("/")[1] for key in set(storage.keys(release_cache.PREFIX)).difference(published)}
     with arena.read() as db:
         known = recorded_keys(db)
-        wanted.update(db.scalars(select(RegisteredRelease.hash)))
+        wanted.update(db.scalars(select(RegisteredRelease.hash)), db.scalars(select(StudyCell.release_hash)))
         founded = db.scalar(select(func.min(Competition.created_at)))
     if founded is None or not _is_sole_owner(arena, founded, known):
         return []

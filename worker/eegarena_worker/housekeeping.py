@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 
-from eegarena_core import orphans, sweeper, workers
+from eegarena_core import orphans, study_cells, sweeper, workers
 from eegarena_core.chores import repeating
 from eegarena_core.database import utc_now
 from eegarena_core.errors import UnavailableError
@@ -66,8 +66,11 @@ class Pulse:
 
 
 def sweep(worker: Worker) -> None:
+    def is_live(owner: str) -> bool:
+        return sweeper.is_live(worker.arena, owner) and not study_cells.is_abandoned(worker.arena, owner)
+
     try:
-        worker.sandbox.remove_abandoned(partial(sweeper.is_live, worker.arena))
+        worker.sandbox.remove_abandoned(is_live)
     finally:
         sweeper.remove_leftovers(worker.arena, now=utc_now())
 

@@ -19,6 +19,7 @@ from eegarena_core.errors import UnavailableError
 from eegarena_core.storage import StorageError
 from eegarena_worker.evaluating import Attempt
 from eegarena_worker.lease import Lease
+from eegarena_worker.study_cells import run_next_cell
 
 _LEAST_FREE_BYTES = 64 << 20
 _RECORD_PAUSE_SECONDS = 0.5
@@ -39,8 +40,11 @@ class Worker:
     def work_off(self) -> None:
         """Do runs until none is due, or this worker is unfit for them."""
         with self._busy, suppress(UnavailableError):
-            while not self.stopping.is_set() and (claim := self._claim_next()) is not None:
-                self._do(claim)
+            while not self.stopping.is_set():
+                if (claim := self._claim_next()) is not None:
+                    self._do(claim)
+                elif not run_next_cell(self.arena, self.sandbox, self.stopping, lambda: not self.examine()):
+                    return
 
     def run(self, run_id: int) -> None:
         """Do this run, out of turn, unless another worker has it."""
