@@ -29,11 +29,13 @@ def board_csv(board: Mapping[str, Any]) -> bytes:
     keys = (*_ROW_KEYS, "submitted_at")
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(map(_cell, [*keys, *(column["key"] for column in columns), *shared, "pretrained_on"]))
+    writer.writerow(
+        map(inert_cell, [*keys, *(column["key"] for column in columns), *shared, "pretrained_on"])
+    )
     for row in board["leaderboard"]:
         figures = (figure_of(row, column) for column in columns)
         cells = [*(row[key] for key in keys), *figures, *shared.values(), row.get("pretrained_on")]
-        writer.writerow(map(_cell, cells))
+        writer.writerow(map(inert_cell, cells))
     return text.getvalue().encode("utf-8-sig")
 
 
@@ -44,7 +46,7 @@ def figure_of(row: Mapping[str, Any], column: Mapping[str, Any]) -> float | None
     return value
 
 
-def _cell(value: object) -> object:
+def inert_cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
