@@ -11,9 +11,11 @@ from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from eegarena import Release
+from eegarena import Client, Release
+from eegarena_datasets import prepare
 from support.commands import eegarena, eegarena_json
 from support.entries import doing, entry_folder
+from support.learners import LEARNER
 from support.needs import need_data
 
 
@@ -24,6 +26,13 @@ def hold_competition(server, release, name, preset):
     path.write_text(yaml.safe_dump({"name": name, "preset": preset, "timezone": "UTC", "phases": [phase]}))
     server.apply(path)
     return "--competition", name
+
+
+def results(reply):
+    return {
+        name: (task["score"], task["metrics"], task.get("details") or {})
+        for name, task in reply["tasks"].items()
+    }
 
 
 def log_band_power(windows, sfreq):
@@ -51,7 +60,7 @@ def test_real_eeg_scores_on_the_board_as_with_scikit_learn_and_with_evaluate(ser
     eegarena("baselines", "pack", "band-power-logistic", "--out", entry)
     there, ada = hold_competition(server, release, "arithmetic", "eeg-benchmark"), server.account("ada")
 
-    served = eegarena_json("submit", entry, *there, env=ada)
+    served = eegarena_json("submit", entry, *there, "--pretrained-on", "nothing", env=ada)
     board = eegarena_json("leaderboard", *there, env=ada)
     direct, auroc = score_with_scikit_learn(Release(release).tasks["eegmat"])
 
@@ -61,7 +70,37 @@ def test_real_eeg_scores_on_the_board_as_with_scikit_learn_and_with_evaluate(ser
     assert served["tasks"]["eegmat"]["metrics"]["auroc"] == pytest.approx(auroc, abs=2e-3)
     assert direct != 0.5, "a model that ignores its input would match too"
     assert not board["simulated"]
-    assert eegarena_json("evaluate", entry, "--release", release)["tasks"] == served["tasks"]
+    assert results(eegarena_json("evaluate", entry, "--release", release)) == results(served)
+
+
+def test_eegmat_physionet_and_muse_reach_their_boards_in_one_benchmark(server, tmp_path):
+    sources = {
+        "eegmat": ("eegmat", "Subject0[0-3]_?.edf"),
+        "physionet-lr": ("eegmmidb", "S00[1-4]/*R04.edf"),
+        "oddball": ("muse-p300", "**/*.csv"),
+    }
+    for task, (name, pattern) in sources.items():
+        for path in sorted(need_data(name).glob(pattern))[: 3 if task == "oddball" else None]:
+            link = tmp_path / "raw" / name / path.relative_to(need_data(name))
+            link.parent.mkdir(parents=True, exist_ok=True)
+            link.symlink_to(path)
+        prepare(tmp_path / "raw" / name, tmp_path / task, tasks=[task], seed=0)
+    release, entry = tmp_path / "merged", entry_folder(tmp_path / "entry", LEARNER)
+    eegarena("data", "merge", *(tmp_path / task for task in sources), "--out", release)
+    there, cy = hold_competition(server, release, "standing", "eeg-benchmark"), server.account("cy")
+
+    submitted = eegarena("submit", entry, *there, "--pretrained-on", "nothing", env=cy)
+    at_home = eegarena_json("evaluate", entry, "--release", release)
+
+    assert " of 5 folds done" in submitted.stderr
+    with Client(server.url, token=cy["EEGARENA_TOKEN"]) as client:
+        (served,) = client.submissions()
+        boards = {task: client.leaderboard(competition="standing", task=task) for task in sources}
+    assert (served["overall"], results(served)) == (at_home["overall"], results(at_home))
+    for task, board in boards.items():
+        (row,) = board["leaderboard"]
+        assert (row["score"], row["pretrained_on"]) == (at_home["tasks"][task]["score"], "nothing")
+        assert not board["simulated"]
 
 
 def test_a_release_simulated_like_hbn_goes_from_upload_to_board(server, tmp_path):
