@@ -19,6 +19,7 @@ from eegarena_datasets._tasks import Files, WindowTask
 
 STAGES = ("W", "N1", "N2", "N3", "R")
 DERIVATIONS = ("F4-M1", "C4-M1", "O2-M1", "C3-M2")
+EPOCH_S = 30
 
 _ONSET, _DURATION, _TEXT = "Recording onset", "Duration", "Annotation"
 _STAGE = re.compile(r"SLEEP\s+STAGE\s*(.*)")
@@ -58,9 +59,10 @@ def read_stages(path: Path) -> list[Span]:
     scored = []
     for row, text in enumerate(table.text(_TEXT)):
         stage = _STAGE.fullmatch(text.upper())
-        if stage is None or stage[1] == "?":
+        # Notes such as Lights off are passed over. One that lasts an epoch is a mistyped stage.
+        if stage[1] == "?" if stage else durations[row] != EPOCH_S:
             continue
-        if stage[1] not in STAGES:
+        if stage is None or stage[1] not in STAGES:
             raise table.error(row, _TEXT, f"is no stage. Write Sleep stage {', '.join(STAGES)} or ?.")
         if not 0 <= onsets[row] < math.inf:
             raise table.error(row, _ONSET, "must be the seconds from the recording's start.")
@@ -84,7 +86,7 @@ HMC = Benchmark(
             title="Sleep stages (HMC)",
             find=find,
             recipe=replace(PRISM, channels=DERIVATIONS),
-            window_s=30.0,
+            window_s=float(EPOCH_S),
             classes=STAGES,
             subjects=151,
         ),

@@ -102,7 +102,8 @@ def test_stages_go_by_onset_across_midnight_without_lights_or_unscored_epochs(tm
         (" 90,", " 45,", "line 6: Recording onset '45' is within the epoch of line 3"),
         (" 90, 30", " 90, 0", "line 6: Duration"),
         (" 90,", " ,", "line 6: Recording onset"),
-        ("Sleep stage", "Note", "no row with a sleep stage"),
+        ("stage R", "stag R", "line 6: Annotation 'Sleep stag R' is no stage"),
+        ("30, Sleep stage", "0, Note", "no row with a sleep stage"),
     ],
 )
 def test_a_mistake_in_a_scoring_file_leaves_its_night_out(tmp_path, old, new, cause):

@@ -193,7 +193,9 @@ def test_a_session_with_wrong_triggers_is_cut_by_its_log(seed_vii):
     cnt_file(seed_vii / "14_20221015_1.cnt", 240, pairs())
     with pytest.raises(UnusableRecording, match=r"download save_info/14_20221015_1_trigger_info\.csv"):
         opened(*found_by(find_seed_vii, seed_vii).recordings)
-    rows = [f"{code},2022-10-15 14:{26 + at // 60}:{at % 60:02}.500000\n" for at, code in pairs()]
+    rows = [
+        f"{code},2022-10-15{' T'[at % 2]}14:{26 + at // 60}:{at % 60:02}.500000\n" for at, code in pairs()
+    ]
     (seed_vii / "14_20221015_1_trigger_info.csv").write_text("".join(rows))
     _, spans = opened(*found_by(find_seed_vii, seed_vii).recordings)
     assert (spans[0].start, spans[-1].stop) == (31.5, 228.5)
@@ -228,7 +230,7 @@ def test_labels_can_be_typed_as_a_table(tmp_path, last, cause):
 
 @pytest.mark.parametrize(("name", "find"), [("seed-iv", find_seed_iv), ("seed-v", find_seed_v)])
 def test_enough_minutes_give_a_simulated_subject_more_sessions(tmp_path, name, find):
-    made = simulate(name, tmp_path, subjects=1, minutes=3.2)
+    made = simulate(name, tmp_path, subjects=1, minutes=3.3)
     labels = [span.label for each in found_by(find, made.path).recordings for span in opened(each)[1]]
     table = facts.SEED_IV_LABELS if name == "seed-iv" else facts.SEED_V_LABELS
     assert labels == [*table[1], *table[2]]

@@ -14,7 +14,7 @@ MAX_BYTES = 1 << 20
 
 _SESSION = re.compile(r"session\D{0,3}(\d)", re.IGNORECASE)
 _SECONDS = re.compile(r"(start|end)[_ ]seconds?[\s:=]{0,20}\[([\d,\s]{1,500})\]", re.IGNORECASE)
-_CLOCK = re.compile(r"\b(\d\d?):(\d\d):(\d\d(?:\.\d+)?)")
+_CLOCK = re.compile(r"(?<!\d)\d\d?:\d\d:\d\d(?:[.,]\d+)?")
 
 
 def read_labels(path: Path, design: Design) -> BySession:
@@ -98,9 +98,11 @@ def read_trigger_log(path: Path, started: str) -> list[float]:
             seconds.append(_second_of_day(clock[0]) - _second_of_day(started))
         elif seconds and text.strip(' \t,;"'):
             raise UnusableRecording(f"labels: {path.name}, line {line} has no time like 14:26:01.5")
+    if not seconds:
+        raise UnusableRecording(f"labels: {path.name} has no time like 14:26:01.5; download it again")
     return seconds
 
 
 def _second_of_day(clock: str) -> float:
-    hours, minutes, seconds = map(float, clock.split(":"))
+    hours, minutes, seconds = map(float, clock.replace(",", ".").split(":"))
     return 3600 * hours + 60 * minutes + seconds

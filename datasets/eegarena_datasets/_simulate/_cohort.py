@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
+from pathlib import PurePosixPath
 from typing import NamedTuple
 
 import numpy as np
@@ -106,15 +107,26 @@ class Cohort:
         subjects: Sequence[str],
         signals: Sequence[SignalFile],
         side_files: Mapping[str, bytes] | None = None,
+        *,
+        mark_folders: bool = False,
     ) -> Plan:
-        """Add dataset_description.json, by which `data prepare` knows simulated data, BIDS or not."""
+        """Add dataset_description.json, by which `data prepare` knows simulated data, BIDS or not.
+
+        `mark_folders` puts it in every folder of signals too, for readers that take any of them as the root.
+        """
         description = {
             "Name": f"Simulated EEG in the layout of {self._dataset}. No person was recorded.",
             "BIDSVersion": "1.9.0",
             "GeneratedBy": [generated_by(self._request)],
         }
-        files = {**(side_files or {}), "dataset_description.json": json_file(description)}
-        return Plan(subjects, self.format, files, signals)
+        inner = {
+            folder for signal in signals for folder in PurePosixPath(signal.stem).parents if mark_folders
+        }
+        marks = {
+            str(folder / "dataset_description.json"): json_file(description)
+            for folder in {PurePosixPath(), *inner}
+        }
+        return Plan(subjects, self.format, {**(side_files or {}), **marks}, signals)
 
 
 def _generator(text: str) -> np.random.Generator:

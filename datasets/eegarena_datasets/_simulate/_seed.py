@@ -71,7 +71,8 @@ class _Study:
         )
 
     def plan(self, signals: Sequence[SignalFile], files: dict[str, bytes]) -> Plan:
-        return self.cohort.plan([facts.subject_name(n + 1) for n in range(self.cohort.count)], signals, files)
+        subjects = [facts.subject_name(number) for number in range(1, self.cohort.count + 1)]
+        return self.cohort.plan(subjects, signals, files, mark_folders=True)
 
 
 def plan_seed(request: Request) -> Plan:
