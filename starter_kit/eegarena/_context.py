@@ -31,9 +31,9 @@ class Context:
     def __getitem__(self, key: Any) -> NDArray[np.float32]:
         first, *rest = key if isinstance(key, tuple) and key else (key,)
         if first is Ellipsis or first is None or np.ndim(first) > 1:
-            return np.asarray(self)[key]
+            return np.asarray(self._read(self._neighbours)[key])
         # Only the windows that the first index names are read. NumPy does the rest of the indexing.
-        rows = np.arange(len(self))[first if isinstance(first, slice) else np.asarray(first)]
+        rows = np.arange(len(self))[first]
         found = self._read(self._neighbours[np.atleast_1d(rows)])
         if not rest:
             return found if np.ndim(rows) else found[0]

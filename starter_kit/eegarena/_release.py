@@ -189,8 +189,9 @@ class ReleaseTask:
 def _in_memory(sets: Sequence[Gathered]) -> list[LabelledWindows]:
     pools = [found.windows() for found in sets]
     return [
-        LabelledWindows(windows, *found.labelling(), **context_fields(pools, found.neighbours))
+        LabelledWindows(windows, labels, subjects, **context_fields(pools, found.neighbours))
         for windows, found in zip(pools, sets, strict=True)
+        for labels, subjects in [found.labelling()]
     ]
 
 
