@@ -102,7 +102,7 @@ def _place(
         from eegarena_study.places import Here
 
         image = os.environ.get("EEGARENA_IMAGE") if sandbox == "docker" or limits.gpus else None
-        yield Here(open_sandbox(sandbox, image, gpus=limits.gpus), limits, jobs)
+        yield Here(open_sandbox(sandbox, image, gpus=limits.gpus), limits, jobs, output.say)
         return
     with server_folder.open_arena(server) as arena:
         from eegarena_study.on_server import OnServer

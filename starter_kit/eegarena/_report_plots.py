@@ -31,6 +31,8 @@ class Series:
     name: str
     points: Sequence[Point | None]
     """One a level."""
+    style: int
+    """Picks its colour and mark. Keep a thing's style the same in every plot."""
 
 
 def line_plot(title: str, levels: Sequence[str], series: Sequence[Series], *, measure: str) -> Element:
@@ -45,7 +47,7 @@ def line_plot(title: str, levels: Sequence[str], series: Sequence[Series], *, me
     for index, line in enumerate(series):
         # Set apart a little, so that bars do not hide one another.
         shift = (index - (len(series) - 1) / 2) * min(7, frame.step / 2 / len(series))
-        drawn.append(_line(frame, line, levels, index, shift))
+        drawn.append(_line(frame, line, levels, shift))
     picture = tag("svg", *drawn, viewBox=f"0 0 {_WIDTH} {_HEIGHT}", role="img", aria_label=title)
     return tag("figure", tag("figcaption", title), picture, _legend(series), class_="plot")
 
@@ -86,8 +88,8 @@ def _axes(frame: _Frame, marks: Sequence[float], levels: Sequence[str]) -> list[
     return drawn
 
 
-def _line(frame: _Frame, line: Series, levels: Sequence[str], index: int, shift: float) -> Element:
-    path, drawn = "", []
+def _line(frame: _Frame, line: Series, levels: Sequence[str], shift: float) -> Element:
+    path, drawn, index = "", [], line.style
     for at, point in enumerate(line.points):
         if point is None:
             continue
@@ -103,7 +105,8 @@ def _line(frame: _Frame, line: Series, levels: Sequence[str], index: int, shift:
 
 def _legend(series: Sequence[Series]) -> Element:
     keys = []
-    for index, line in enumerate(series):
+    for line in series:
+        index = line.style
         mark = tag("path", d=f"M14 6{_MARKS[index % len(_MARKS)]}", class_="mark")
         sample = tag("g", tag("path", d="M0 6H28", class_="line"), mark, class_=f"series-{index % _COLOURS}")
         keys.append(tag("li", tag("svg", sample, viewBox="0 0 28 12", aria_hidden="true"), line.name))

@@ -58,7 +58,7 @@ def mean(scores: Sequence[Score]) -> Mean:
 def balanced(scores: Sequence[Score], factors: Sequence[str]) -> dict[Key, list[Score]]:
     """The scores at each combination of the factors' levels, from settings that have all combinations.
 
-    So a failed cell cannot pass for an effect. `model` may be one of the factors.
+    So a failed cell cannot pass for an effect.
     """
     settings: dict[object, dict[Key, Score]] = {}
     for score in scores:
@@ -77,6 +77,23 @@ def balanced(scores: Sequence[Score], factors: Sequence[str]) -> dict[Key, list[
 
 def means(scores: Sequence[Score], *factors: str) -> dict[Key, Mean]:
     return {key: mean(group) for key, group in balanced(scores, factors).items()}
+
+
+def means_by_model(scores: Sequence[Score], factor: str) -> dict[str, dict[Key, Mean]]:
+    models = dict.fromkeys(score.model for score in scores)
+    lines = {name: means([score for score in scores if score.model == name], factor) for name in models}
+    return {name: line for name, line in lines.items() if line}
+
+
+def crossed(scores: Sequence[Score], first: str, second: str) -> dict[Key, Mean]:
+    """The means at each pair of levels. Models differ in their grids, so each is averaged on its own."""
+    if second != "model":
+        return means(scores, first, second)
+    lines = means_by_model(scores, first)
+    levels = {level for line in lines.values() for level in line}
+    whole = {name: line for name, line in lines.items() if len(line) == len(levels)}
+    table = {(*level, name): value for name, line in whole.items() for level, value in line.items()}
+    return table if len(whole) > 1 else {}
 
 
 def interaction(table: Mapping[Key, Mean]) -> float:

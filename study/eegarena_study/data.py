@@ -27,10 +27,11 @@ class Task:
     prepared_under: Protocol | None = None
     """Set where `source` is a release, not a data set's root."""
 
-    def base(self, preset: str | None) -> Protocol:
+    def base(self, preset: str) -> Protocol:
+        """Where the study names no preset, a release keeps its own protocol."""
         if self.prepared_under is None:
             return PROTOCOLS[preset or "strict"]
-        if preset is None:
+        if not preset:
             return self.prepared_under
         return PROTOCOLS[preset].replace(**factors_of(self.prepared_under, _SPLIT_FACTORS))
 

@@ -165,7 +165,7 @@ def _ranks(table: TableFile, figures: Sequence[_Figure]) -> dict[int, int]:
         if figure.value is not None:
             merit = float(_number(table, figure, figure.value)) * (-1 if figure.lower_is_better else 1)
             rivals.setdefault(_key(figure.labels, alike), {})[id(figure)] = merit
-    ranks = {}
+    ranks: dict[int, int] = {}
     for merits in rivals.values():
         top = sorted(set(merits.values()), reverse=True)[:-1][:2]
         ranks |= {figure: top.index(merit) for figure, merit in merits.items() if merit in top}

@@ -1,5 +1,6 @@
 """Where cells run: in sandboxes here, or (on_server.py) on a server's workers."""
 
+import re
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -13,6 +14,8 @@ from eegarena._pipeline import evaluate
 from eegarena._release import Columns, Release
 from eegarena._sandbox import Limits, Sandbox
 from eegarena_scoring import TaskWeights
+
+_FOLD = re.compile(r"== (.*): fit ==\n")
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Here:
     sandbox: Sandbox
     limits: Limits = field(default_factory=Limits)
     jobs: int = 1
+    say: Callable[[str], None] = lambda line: None
 
     def run(self, works: Sequence[Work], scratch: Path, done: Callable[[Work, Outcome], None]) -> None:
         stopping, pool = threading.Event(), ThreadPoolExecutor(self.jobs)
@@ -56,6 +60,12 @@ class Here:
     def _run(self, work: Work, scratch: Path, stopping: threading.Event) -> Outcome:
         started = time.monotonic()
         with work.log.open("w", encoding="utf-8", errors="replace", buffering=1) as log:
+
+            def write(text: str) -> None:
+                log.write(text)
+                if fold := _FOLD.fullmatch(text):
+                    self.say(f"Cell {work.key}: {fold[1]}")
+
             evaluation = evaluate(
                 work.submission,
                 work.release,
@@ -63,7 +73,7 @@ class Here:
                 limits=self.limits,
                 weights={work.task: TaskWeights(1.0)},
                 scored=False,
-                log=lambda text: print(text, end="", file=log),
+                log=write,
                 cancelled=stopping.is_set,
                 workspace=scratch,
             )

@@ -164,7 +164,11 @@ class _Planner:
             tasks = _chosen(written.tasks, self._tasks, "task")
         points = [model for name in models for model in self._models[name][0]]
         if clash := {name for model in points for name in model.labels} & {*_RESERVED, *varied}:
-            raise Mistake(f"{quoted(min(clash))} cannot also name a model's label or grid here.", "models")
+            raise Mistake(
+                f"a model's label or grid shares the name {quoted(min(clash))} with a column of the results. "
+                "Rename it, or list each of its values as a model.",
+                "models",
+            )
         self._room -= len(points) * len(tasks) * max(len(presets), 1) * math.prod(map(len, varied.values()))
         if self._room < 0:
             raise Mistake(f"a study may have {MAX_ROWS:,} combinations. Split it into parts.", "factors")
@@ -175,7 +179,9 @@ class _Planner:
         checked = []
         for index, table in enumerate(tables):
             with at("tables", index):
-                checked.append(layouts.checked(table, [row.labels for row in rows], self._last))
+                checked.append(
+                    layouts.checked(table, [row.labels for row in rows], self._last.keys() & varied)
+                )
         return Part(written.name, written.description, rows, conditions, options, checked)
 
     def _rows(
@@ -187,7 +193,7 @@ class _Planner:
         shared: Settings,
         own: Settings,
     ) -> Iterator[Row]:
-        for name, preset, model in itertools.product(tasks, presets or [None], models):
+        for name, preset, model in itertools.product(tasks, presets or [""], models):
             task, of_task = self._tasks[name]
             base, of_model = task.base(preset), self._models[model.name][1]
             for levels in itertools.product(*varied.values()):

@@ -14,6 +14,8 @@ from eegarena_study.plan import Part, Plan, Row
 from eegarena_study.results import Result, status
 from eegarena_study.study_file import TableFile
 
+Lines = Mapping[str, Mapping[Key, Mean]]
+
 _MOST_REVERSALS = 50
 _MOST_INTERACTIONS = 24
 _EFFECTS = (
@@ -108,12 +110,15 @@ class _Section:
         seeds = [seed or 0.0 for seed in result.over["seeds"]["score"]] or [value] * is_encoder
         return Score(model, {name: row.labels[name] for name in names}, value, seeds)
 
-    def _plot(self, task: str, title: str, factor: str, lines: Mapping[str, Mapping[Key, Mean]]) -> Element:
+    def _plot(self, task: str, title: str, factor: str, by: str, lines: Lines) -> Element:
         levels = self._levels[factor]
         series = []
         for name, means in lines.items():
             found = (means.get((level,)) for level in levels)
-            series.append(Series(name, [each and Point(each.value, each.spread) for each in found]))
+            points = [Point(each.value, each.spread) if each else None for each in found]
+            series.append(
+                Series(name if by == "model" else f"{by} {name}", points, self._levels[by].index(name))
+            )
         return line_plot(f"{task}: {title}", levels, series, measure=self._tasks[task][0][1].titles["score"])
 
     def _effects(self) -> Iterator[Element]:
@@ -123,10 +128,8 @@ class _Section:
                 worst, *_, best = sorted(means, key=lambda level: means[level].value)
                 size = means[best].value - means[worst].value
                 rows.append((heading(factor), task, best[0], worst[0], f"{size:.3f}"))
-            models = dict.fromkeys(score.model for score in scores)
-            lines = {name: analysis.means([s for s in scores if s.model == name], factor) for name in models}
-            if lines := {name: line for name, line in lines.items() if line}:
-                plots.append(self._plot(task, heading(factor).lower(), factor, lines))
+            if lines := analysis.means_by_model(scores, factor):
+                plots.append(self._plot(task, heading(factor).lower(), factor, "model", lines))
         if plots:
             yield from (tag("h3", "Each factor's effect"), tag("p", _EFFECTS, class_="note"))
             yield tag("div", *plots, class_="plots")
@@ -137,12 +140,12 @@ class _Section:
             (analysis.interaction(means), task, pair, means)
             for task, scores in self._bound.items()
             for pair in itertools.combinations([*self._factors, "model"], 2)
-            if (means := analysis.means(scores, *pair))
+            if (means := analysis.crossed(scores, *pair))
         ]
         if not found:
             return
         found.sort(key=lambda each: -each[0])
-        rows, plots = [], []
+        rows, plots = [], list[Element]()
         for size, task, (first, second), means in found:
             title = f"{heading(first)} × {heading(second).lower()}"
             rows.append((title, task, f"{size:.3f}"))
@@ -150,8 +153,8 @@ class _Section:
             if second != "model" and len(plots) < _MOST_INTERACTIONS:
                 lines: dict[str, dict[Key, Mean]] = {}
                 for (level, line), value in means.items():
-                    lines.setdefault(f"{second} {line}", {})[level,] = value
-                plots.append(self._plot(task, title.lower(), first, lines))
+                    lines.setdefault(line, {})[level,] = value
+                plots.append(self._plot(task, title.lower(), first, second, lines))
         yield from (tag("h3", "Interactions"), tag("p", _INTERACTIONS, class_="note"))
         yield tag("div", *plots, class_="plots")
         yield table("Interactions, the largest first", ("Factors", "Task", "Size"), rows, text=2)
@@ -175,18 +178,17 @@ class _Section:
         if found:
             yield tag("p", _REVERSALS, class_="note")
             caption = f"The first {_MOST_REVERSALS}" if len(found) > _MOST_REVERSALS else "Reversals"
-            header = ("Task", "Under", "Leads", "But under", "Leads", "Beyond the spread", "With")
+            header = ("Task", "Beyond", "Under", "Leads", "But under", "Leads", "With")
             lines = (_reversal(task, swap) for task, swap in found[:_MOST_REVERSALS])
             width = len(header) - (len(self._conditions) < 2)
             yield table(caption, header[:width], (line[:width] for line in lines), text=width)
 
 
 def _reversal(task: str, swap: Reversal) -> Sequence[str]:
-    cells = [task]
+    cells = [task, {True: "yes", False: "no", None: "unknown"}[swap.beyond_seeds]]
     for level, model, gap, spread in zip(
         swap.levels, (swap.leader, swap.other), swap.gaps, swap.spreads, strict=True
     ):
         cells.append(level if swap.factor == "protocol" else f"{swap.factor} {level}")
         cells.append(f"{model} by {abs(gap):.3f}" + ("" if spread is None else f" ± {spread:.3f}"))
-    verdict = {True: "yes", False: "no", None: "unknown"}[swap.beyond_seeds]
-    return [*cells, verdict, ", ".join(map(" ".join, swap.held.items()))]
+    return [*cells, ", ".join(map(" ".join, swap.held.items()))]

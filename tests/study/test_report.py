@@ -47,6 +47,12 @@ def test_additive_factors_have_no_interaction_and_a_bonus_is_measured():
     assert analysis.interaction(analysis.means(scores_of(values), "a", "b")) == pytest.approx(0.07)
 
 
+def test_models_with_different_grids_still_interact_with_a_factor():
+    plain = [Score("plain", {"a": a}, value) for a, value in (("x", 0.5), ("y", 0.6))]
+    grid = [Score("grid", {"a": a, "depth": depth}, 0.4) for a in "xy" for depth in "14"]
+    assert analysis.interaction(analysis.crossed(plain + grid, "a", "model")) == pytest.approx(0.1)
+
+
 def test_reversals_are_the_discordant_pairs():
     values = np.random.default_rng(1).random((6, 2, 1, 1))
     found, compared = analysis.reversals(scores_of(values), ["a"])

@@ -85,7 +85,7 @@ def test_a_folder_of_other_files_or_of_a_running_study_is_refused(tmp_path):
 def test_the_command_resumes_after_a_kill_from_recordings_to_a_report(tmp_path):
     import eegarena_datasets
 
-    eegarena_datasets.simulate("eegmat", tmp_path / "eegmat", subjects=3, minutes=0.5)
+    eegarena_datasets.simulate("eegmat", tmp_path / "eegmat", subjects=3, minutes=1)
     path = write_study(tmp_path, models=[{"path": "reader", "grid": {"mode": ["read", "guess", "other"]}}])
     arguments, out = ["study", str(path), "--out", str(tmp_path / "out")], tmp_path / "out"
     with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True) as process:
