@@ -108,6 +108,7 @@ def test_the_list_of_the_runtime_s_packages_follows_its_images():
     )
     at_home = packages_distributions()
     known = {canonicalize_name(name) for module in _imports.RUNTIME for name in at_home.get(module, [module])}
+    known = {name.removesuffix("-cpu") for name in known}
     assert {name.removesuffix("-cpu") for name in re.findall(r"^[\w-]+", text, re.MULTILINE)} <= known
 
 
