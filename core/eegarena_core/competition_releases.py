@@ -18,7 +18,7 @@ from eegarena_core.arena import Arena
 from eegarena_core.competitions import Competition, Phase
 from eegarena_core.database import Table
 from eegarena_core.errors import ConflictError, InvalidError, NotAllowedError, NotFoundError
-from eegarena_core.releases import RegisteredRelease, ReleaseSubject, ReleaseView
+from eegarena_core.releases import RegisteredRelease, ReleaseView
 from eegarena_core.views import View
 
 Progress = Callable[[int, int], None] | None
@@ -188,13 +188,9 @@ def _own(competition: Competition) -> Select[RegisteredRelease]:
 def _refuse_others_secrets(db: Session, competition: Competition, source: Source) -> None:
     """By subject, so that a copy or a part is refused too; and without saying whose, or which subjects."""
     own = _own(competition).with_only_columns(RegisteredRelease.id).correlate(None)
-    secret = (
-        select(ReleaseSubject.subject)
-        .join(RegisteredRelease)
-        .where(RegisteredRelease.sealed, RegisteredRelease.dataset == source.release.dataset)
-        .where(RegisteredRelease.id.not_in(own))
-    )
-    if not set(db.scalars(secret)).isdisjoint(source.release.subjects):
+    secret = select(RegisteredRelease).where(RegisteredRelease.sealed, RegisteredRelease.id.not_in(own))
+    ours = releases.identify(source.release.dataset, source.release.subjects)
+    if any(ours & releases.people(db, other) for other in db.scalars(secret).all()):
         raise NotAllowedError(
             f"{source.name} holds sealed data that is not this competition's. Use another, or ask an admin.",
             field="release",

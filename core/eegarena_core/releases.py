@@ -1,10 +1,11 @@
 """The releases that a server knows. Their folders stay where they are; the hash pins what they hold."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
 from sqlalchemy import ForeignKey, func, select
-from sqlalchemy.orm import Mapped, Session, aliased, mapped_column
+from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from eegarena._release import Release
 from eegarena_core import names
@@ -81,20 +82,27 @@ def register(db: Session, name: str, release: Release, *, sealed: bool, now: dat
     return row
 
 
+def people(db: Session, release: RegisteredRelease) -> set[tuple[str, str]]:
+    subjects = select(ReleaseSubject.subject).where(ReleaseSubject.release_id == release.id)
+    return identify(release.dataset, db.scalars(subjects))
+
+
+def identify(dataset: str, subjects: Iterable[str]) -> set[tuple[str, str]]:
+    """Each subject with its own data set. A merged release is of `a+b`, and has subjects such as `a/S01`."""
+    parts = (subject.partition("/") for subject in subjects)
+    return {
+        (first, rest) if slash and f"+{first}+" in f"+{dataset}+" else (dataset, first + slash + rest)
+        for first, slash, rest in parts
+    }
+
+
 def refuse_shared_subjects(db: Session, release: RegisteredRelease) -> None:
     """A model could recognise a sealed subject whom it has met in public data."""
-    ours, theirs = aliased(ReleaseSubject), aliased(ReleaseSubject)
-    shared = db.execute(
-        select(RegisteredRelease, ours.subject)
-        .join(theirs, theirs.release_id == RegisteredRelease.id)
-        .join(ours, ours.subject == theirs.subject)
-        .where(ours.release_id == release.id)
-        .where(RegisteredRelease.dataset == release.dataset, RegisteredRelease.sealed != release.sealed)
-        .order_by(RegisteredRelease.id, ours.subject)
-    ).all()
-    if shared:
-        other = shared[0][0]
-        subjects = [subject for row, subject in shared if row is other]
+    ours = people(db, release)
+    others = select(RegisteredRelease).where(RegisteredRelease.sealed != release.sealed)
+    for other in db.scalars(others.order_by(RegisteredRelease.id)).all():
+        if not (subjects := sorted(subject for _, subject in ours & people(db, other))):
+            continue
         listed = ", ".join(subjects[:3]) + (f" and {len(subjects) - 3} more" if len(subjects) > 3 else "")
         raise ConflictError(
             f"The {_kind(release)} release {release.name} shares subjects with the {_kind(other)} release "

@@ -6,8 +6,9 @@ import pytest
 from scipy.stats import rankdata
 
 from eegarena import Protocol
+from eegarena._combining import merge
 from eegarena._release import Release
-from eegarena_core import boards, competitions, exporting, exports, organisers
+from eegarena_core import boards, competitions, exporting, exports, organisers, releases
 from eegarena_core.applying import apply_text
 from eegarena_core.database import utc_now
 from eegarena_core.errors import ConflictError, InvalidError, NotFoundError
@@ -90,6 +91,14 @@ class TestOnOneDatabase:
         apply_benchmark(arena, release, phase=phase)
         add_entries(arena, ada, {"one": [{"alpha": noisy_result(Release(release).tasks["alpha"], 2)}]})
         assert ("confusion" in board(arena, task="alpha").model_dump_json()) is not sealed
+
+    def test_merging_hides_no_subject_that_is_both_sealed_and_public(self, arena, tmp_path):
+        a, b, c = (benchmark_release(tmp_path / name, [name], dataset=name) for name in "abc")
+        with arena.write() as db:
+            releases.register(db, "both", merge([a, b], tmp_path / "both"), sealed=True, now=utc_now())
+            releases.register(db, "same ids, other people", c, sealed=False, now=utc_now())
+        with pytest.raises(ConflictError, match="shares subjects"), arena.write() as db:
+            releases.register(db, "part", b, sealed=False, now=utc_now())
 
     def test_a_file_weighs_a_releases_own_tasks_and_exports_to_itself(self, arena, ada, release):
         tasks = {"Alpha": {"weight": 3, "metrics": {"Cohen Kappa": 1}}, "beta": 1}
