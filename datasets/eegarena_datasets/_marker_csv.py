@@ -37,7 +37,9 @@ def open_marker_csv(path: Path) -> SignalArray:
 def _rate(times: NDArray[np.float64]) -> float:
     """Timestamps are rounded, and jitter with the radio link, so the rate is taken over many samples."""
     lag = min(1024, len(times) // 4)
-    seconds = np.median(times[lag:] - times[:-lag]) / lag if lag else 0
+    if not lag:
+        raise UnusableRecording(f"short: it holds {len(times)} samples")
+    seconds = np.median(times[lag:] - times[:-lag]) / lag
     if not 1 / _MOST_HZ <= seconds <= 1 / _LEAST_HZ:
         raise UnusableRecording(
             f"wrong rate: its timestamps must be seconds, one a row, at {_LEAST_HZ} to {_MOST_HZ:,} Hz"

@@ -21,7 +21,8 @@ def plan_oddball(request: Request) -> Plan:
     cohort = Cohort(request, "oddball", formats=("edf", "vhdr", "csv"), subjects=5, minutes=6)
     subjects = [f"sub-{number:02}" for number in range(1, cohort.count + 1)]
     seconds = round(cohort.seconds / _RUNS)
-    signals, side_files = [], {}
+    signals = []
+    side_files: dict[str, bytes] = {}
     for subject, run in ((subject, run) for subject in subjects for run in range(1, _RUNS + 1)):
         marks = _stimuli(cohort.rng(f"stimuli of {subject} {run}"), seconds)
         targets = [mark.onset for mark in marks if mark.text == "2"]
