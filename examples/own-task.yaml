@@ -1,5 +1,5 @@
 # An organiser's own task: see docs/own-task.md. To try it on simulated recordings:
-#   eegarena data simulate epilepsy-mimickers --out ward
+#   eegarena data simulate epilepsy-mimickers ward
 #   eegarena data prepare ward --task-file examples/own-task.yaml --out ward-release
 name: ward-eeg
 title: Epilepsy on the ward
