@@ -20,10 +20,14 @@ from support.releases import LAYOUT, benchmark_release
 
 FITTED = [name for name, baseline in BASELINES.items() if baseline.kinds and name != "constant"]
 QUICK = Protocol(epochs=6, batch_size=16, learning_rate=0.003, seeds=2)
+# What a baseline needs, beyond its small size, to learn from so few windows in so few steps.
+OPTIONS = {}
+PROTOCOLS = {}
 
 
 def task_for(name, folder, classes=("a", "b"), **options):
-    pack(name, folder / "entry.zip", options=options)
+    small = {"size": "small"} if "size" in BASELINES[name].options else {}
+    pack(name, folder / "entry.zip", options=small | OPTIONS.get(name, {}) | options)
     with zipfile.ZipFile(folder / "entry.zip") as archive:
         archive.extractall(folder)
     outputs = {"probabilities": (len(classes),)} if classes else {"value": ()}
@@ -43,8 +47,9 @@ def answers(name, task, train, test):
     module = importlib.import_module(f"eegarena_baselines.{BASELINES[name].modules[0]}")
     (output,) = task.outputs
     if BASELINES[name].is_encoder:
-        encoders.fit(module, task, QUICK.replace(seeds=1).to_json(), train, train, task.folder)
-        encoders.predict(module, task, QUICK.replace(seeds=1).to_json(), [test], task.folder, task.folder)
+        protocol = QUICK.replace(seeds=1, **PROTOCOLS.get(name, {})).to_json()
+        encoders.fit(module, task, protocol, train, train, task.folder)
+        encoders.predict(module, task, protocol, [test], task.folder, task.folder)
         return np.load(task.folder / f"{output}.npy")[0]
     model = module.Model(task)
     model.fit(train, labelled(0, count=0))
