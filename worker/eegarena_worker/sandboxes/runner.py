@@ -41,9 +41,11 @@ def variables(job: Job, *, cpus: int) -> dict[str, str]:
 
 def environment(job: Job, *, cpus: int) -> dict[str, str]:
     """Everything that a sandboxed program finds in its environment, beside PATH."""
-    home = {"HOME": "/tmp", "TMPDIR": "/tmp", "USER": USER, "LANG": "C.UTF-8", "MPLBACKEND": "agg"}
+    home = {"HOME": "/tmp", "TMPDIR": "/tmp", "USER": USER, "LANG": "C.UTF-8"}
+    # Libraries import Matplotlib, which would search for fonts at every start, and log that it cannot.
+    plots = {"MPLBACKEND": "agg", "MPL_IGNORE_SYSTEM_FONTS": "1"}
     # Some processors need these for OpenBLAS to compute correctly.
     blas = {
         name: os.environ[name] for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE") if name in os.environ
     }
-    return home | blas | variables(job, cpus=cpus)
+    return home | plots | blas | variables(job, cpus=cpus)
