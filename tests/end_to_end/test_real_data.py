@@ -96,10 +96,11 @@ def test_eegmat_physionet_and_muse_reach_their_boards_in_one_benchmark(server, t
     with Client(server.url, token=cy["EEGARENA_TOKEN"]) as client:
         (served,) = client.submissions()
         boards = {task: client.leaderboard(competition="standing", task=task) for task in sources}
+    assert served["missing_tasks"] == {}
     assert (served["overall"], results(served)) == (at_home["overall"], results(at_home))
     for task, board in boards.items():
         (row,) = board["leaderboard"]
-        assert (row["score"], row["pretrained_on"]) == (at_home["tasks"][task]["score"], "nothing")
+        assert (results(row)[task], row["pretrained_on"]) == (results(at_home)[task], "nothing")
         assert not board["simulated"]
 
 

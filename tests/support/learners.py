@@ -16,7 +16,8 @@ class Model:
         self.centres = np.stack([means[train.labels == label].mean(0) for label in (0, 1)])
 
     def predict(self, item):
-        closeness = np.exp(-((item.windows.mean(2)[:, None] - self.centres) ** 2).sum(2))
+        distances = ((item.windows.mean(2)[:, None] - self.centres) ** 2).sum(2)
+        closeness = np.exp(distances.min(1, keepdims=True) - distances)
         return {"probabilities": closeness / closeness.sum(1, keepdims=True)}
 """
 
