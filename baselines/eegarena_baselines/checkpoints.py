@@ -46,6 +46,7 @@ class Checkpoint:
         for name, value in self.run.items():
             if run.get(name) != value:
                 was = {"release": "another release", "baseline": f"the baseline {run.get(name)}"}
+                was["corpus"] = "other recordings"
                 raise BaselineError(
                     f"{self.path} was begun with {was.get(name, f'{flag(name)} {run.get(name)}')}. "
                     "Resume with the same, or delete it and leave out --resume."
