@@ -1,10 +1,10 @@
 """What the catalogue knows of a baseline. It imports no model, so that listing them is quick."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from eegarena_baselines.architectures import ARCHITECTURES
-from eegarena_baselines.options import Option
+from eegarena_baselines.options import Option, Value
 from eegarena_baselines.training import Trainer
 from eegarena_scoring import TASKS
 
@@ -29,6 +29,21 @@ class Baseline:
     """It serves every task of these kinds that is trained on the platform, whatever its name."""
     options: Mapping[str, Option] = field(default_factory=dict)
     is_encoder: bool = False
+    fixed: Mapping[str, Value] = field(default_factory=dict)
+    """Stored with the options, and no user's to change: it tells apart baselines that share a module."""
+    aliases: tuple[str, ...] = ()
+    trained: "Baseline | None" = None
+    """The form that `train` makes, where `pack` makes another."""
+
+    def beside(self, trained: "Baseline") -> "Baseline":
+        """One name for this form and for a network that is trained beforehand."""
+        if trained.packs_untrained or not self.packs_untrained:
+            raise ValueError(f"Two families list the baseline {self.name}.")
+        return replace(self, tasks=trained.tasks + self.tasks, trained=trained)
+
+    @property
+    def packed_tasks(self) -> tuple[str, ...]:
+        return tuple(task for task in self.tasks if not self.trained or task not in self.trained.tasks)
 
     @property
     def is_neural(self) -> bool:
@@ -47,6 +62,8 @@ def fitted(
     kinds: tuple[str, ...] = ANY_KIND,
     options: Mapping[str, Option] | None = None,
     is_encoder: bool = False,
+    fixed: Mapping[str, Value] | None = None,
+    aliases: tuple[str, ...] = (),
 ) -> Baseline:
     """A Model or an Encoder that is fitted on the platform. A module in a folder is `folder.module`."""
     return Baseline(
@@ -58,4 +75,6 @@ def fitted(
         kinds=kinds,
         options=options or {},
         is_encoder=is_encoder,
+        fixed=fixed or {},
+        aliases=aliases,
     )

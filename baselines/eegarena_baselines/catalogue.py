@@ -18,17 +18,23 @@ from eegarena_baselines.training import Progress
 
 _PACKAGE = "eegarena_baselines"
 
-BASELINES: dict[str, Baseline] = {
-    baseline.name: baseline
-    for family in sorted(module.name for module in pkgutil.iter_modules(families.__path__))
-    for baseline in import_module(f"{families.__name__}.{family}").BASELINES
-}
+
+def _gathered() -> dict[str, Baseline]:
+    found: dict[str, Baseline] = {}
+    for family in sorted(module.name for module in pkgutil.iter_modules(families.__path__)):
+        for each in import_module(f"{families.__name__}.{family}").BASELINES:
+            found[each.name] = each.beside(found[each.name]) if each.name in found else each
+    return found
+
+
+BASELINES = _gathered()
 
 
 def find(name: str) -> Baseline:
     """Case and dashes do not count, so that braindecode's class names work too."""
+    plain = name.strip().lower().replace("_", "").replace("-", "")
     for baseline in BASELINES.values():
-        if baseline.name.replace("-", "") == name.strip().lower().replace("_", "").replace("-", ""):
+        if plain in (baseline.name.replace("-", ""), *baseline.aliases):
             return baseline
     raise BaselineError(f"There is no baseline {name!r}. Choose from: {', '.join(BASELINES)}.")
 
@@ -81,7 +87,7 @@ def train(
                 progress=progress,
                 log=log,
             )
-            _zip(baseline, folder, path)
+            _zip(baseline.trained or baseline, folder, path)
             checkpoint.path.unlink()
     return tuple(task.name for task in tasks)
 
@@ -103,9 +109,9 @@ def pack(
     values = resolve_options(name, options or {})
     with tempfile.TemporaryDirectory(prefix="eegarena-baseline-") as scratch:
         if values:
-            baseline_options.write(baseline.options, values, Path(scratch))
+            baseline_options.write(baseline.options, {**values, **baseline.fixed}, Path(scratch))
         _zip(baseline, Path(scratch), _destination(out))
-    return baseline.tasks
+    return baseline.packed_tasks
 
 
 def _destination(out: str | PathLike[str]) -> Path:

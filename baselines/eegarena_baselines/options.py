@@ -75,7 +75,7 @@ def resolve(baseline: str, known: Mapping[str, Option], given: Mapping[str, obje
 def write(known: Mapping[str, Option], values: Mapping[str, Value], folder: Path) -> None:
     stored = dict(values)
     for name, value in values.items():
-        if known[name].default is None and isinstance(value, str):
+        if name in known and known[name].default is None and isinstance(value, str):
             stored[name] = place = f"{name}{Path(value).suffix}"
             shutil.copyfile(value, folder / place)
     (folder / OPTIONS).write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")

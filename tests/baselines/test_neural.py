@@ -83,7 +83,7 @@ def test_every_network_trains_packs_loads_and_predicts_on_every_task(name, hbn, 
         for task in map(release.tasks.get, train(name, release, entry, settings=ONE_STEP)):
             task.spec.check_predictions(predict(entry, release, task.name), task.rows)
             served.append(task.name)
-    assert sorted(served) == sorted(find(name).tasks)
+    assert sorted(served) == sorted((find(name).trained or find(name)).tasks)
     assert len(served) == 4
 
 

@@ -1,0 +1,1 @@
+"""The networks of braindecode, as encoders that the platform trains."""

@@ -1,0 +1,1 @@
+"""xDAWN, hidden Markov models and classifiers for evoked responses."""
