@@ -21,8 +21,10 @@ from support.releases import LAYOUT, benchmark_release
 FITTED = [name for name, baseline in BASELINES.items() if baseline.kinds and name != "constant"]
 QUICK = Protocol(epochs=6, batch_size=16, learning_rate=0.003, seeds=2)
 # What a baseline needs, beyond its small size, to learn from so few windows in so few steps.
-OPTIONS = {}
+OPTIONS = {"xdawn-hmm-ensemble": {"hmm_windows": 4}}
 PROTOCOLS = {}
+PROTOCOLS |= {name: {"head": "own", "epochs": 12, "learning_rate": 0.01} for name in ("eegnet", "deep4-net")}
+PROTOCOLS |= {name: {"head": "average", "learning_rate": 0.001} for name in ("labram", "eegpt", "reve")}
 
 
 def task_for(name, folder, classes=("a", "b"), **options):
