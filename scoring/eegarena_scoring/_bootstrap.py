@@ -14,6 +14,7 @@ from eegarena_scoring._spread import mean_of
 DRAWS = 1000
 FEWEST_SUBJECTS = 10
 ENOUGH_SUBJECTS = 30
+TAILS = (2.5, 97.5)
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Draws:
 
 @dataclass(frozen=True)
 class Interval:
+    """The middle 95% of the replicates."""
+
     bounds: tuple[float, float] | None
     note: str | None  # why there are no bounds, or why to distrust them
 
@@ -79,12 +82,18 @@ def interval(
     draws = draw_subjects(truth["subject"])
     subjects = len(draws.subjects)
     if subjects < FEWEST_SUBJECTS:
+        return interval_of(np.empty(0), subjects)
+    return interval_of(replicates(spec, truth, predictions, draws, progress=progress), subjects)
+
+
+def interval_of(scores: Floats, subjects: int, owner: str = "the truth") -> Interval:
+    """From a score under each draw. `owner` is what has that many subjects."""
+    if subjects < FEWEST_SUBJECTS:
         return Interval(
             None,
-            f"No interval: it takes {FEWEST_SUBJECTS} subjects and the truth has {subjects}. "
+            f"No interval: it takes {FEWEST_SUBJECTS} subjects and {owner} has {subjects}. "
             "On so few it would be far too narrow.",
         )
-    scores = replicates(spec, truth, predictions, draws, progress=progress)
     kept = scores[~np.isnan(scores)]
     if not len(kept):
         return Interval(None, "No interval: every draw of subjects left a metric undefined.")
@@ -93,5 +102,5 @@ def interval(
         notes.append(f"With {subjects} subjects, under {ENOUGH_SUBJECTS}, the interval is likely too narrow.")
     if dropped := len(scores) - len(kept):
         notes.append(f"{dropped:,} of {len(scores):,} draws left a metric undefined and were dropped.")
-    low, high = np.percentile(kept, [2.5, 97.5])
+    low, high = np.percentile(kept, TAILS)
     return Interval((float(low), float(high)), " ".join(notes) or None)
