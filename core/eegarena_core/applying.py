@@ -29,7 +29,7 @@ from eegarena_core.competition_file import CompetitionFile, CompetitionFileError
 from eegarena_core.competition_releases import Progress, Source, Sources, claim
 from eegarena_core.competitions import CompetitionView, Phase
 from eegarena_core.errors import ConflictError, InvalidError
-from eegarena_core.phase_file import PhaseFile
+from eegarena_core.phase_file import GUARDS, PhaseFile
 from eegarena_core.releases import RegisteredRelease
 from eegarena_core.views import View
 
@@ -167,6 +167,7 @@ def _phase_values(
     tasks = competition_tasks.of_phase(file, phase.name, main, trial)
     return {
         **phase.model_dump(include={"name", "sealed", "scores", "daily_limit", "total_limit", "timing_step"}),
+        **phase.model_dump(include={*GUARDS, "intervals"}),
         "starts_at": phase.start,
         "ends_at": phase.end,
         "carry_over": phase.carry_over,

@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from eegarena_core import competitions, rankings, teams
 from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Phase
-from eegarena_core.entries import VALID, Submission
+from eegarena_core.entries import OWN, VALID, Submission
 from eegarena_core.teams import Team
 from eegarena_core.views import View
 
@@ -57,7 +57,7 @@ def _records(db: Session, phase: Phase, among: ColumnElement[bool]) -> list[Step
     entries = (
         select(Submission.id, merit.label("merit"), before.label("record"))
         .where(Submission.team_id.in_(select(Team.id).where(among, rankings.RANKS)))
-        .where(Submission.phase_id == phase.id, VALID)
+        .where(Submission.phase_id == phase.id, VALID, OWN)
         .subquery()
     )
     records = select(entries.c.id).where(entries.c.record.is_(None) | (entries.c.merit > entries.c.record))

@@ -15,7 +15,7 @@ from eegarena._file_sections import Mistake, Number, Section, Whole, read_sectio
 from eegarena._text import FileError, choices, decode, plain_name, quoted, read_text, size_text
 from eegarena_core.competition_choices import BENCHMARK
 from eegarena_core.environments import EnvironmentsFile
-from eegarena_core.phase_file import Count, PhaseFile, one_line, shown
+from eegarena_core.phase_file import GUARDS, Count, PhaseFile, one_line, shown
 from eegarena_core.written_times import read_time, read_zone
 from eegarena_scoring import PRESETS, TASKS, TaskWeights
 
@@ -184,7 +184,12 @@ class CompetitionFile(Section):
                     index,
                     "start",
                 )
-        return tuple(_with_scores(phase, info.data.get("preset")) for _, phase in ordered)
+        ordered = [(index, _with_scores(phase, info.data.get("preset"))) for index, phase in ordered]
+        for index, phase in ordered:
+            if phase.scores != "live" and (guards := [key for key in GUARDS if getattr(phase, key)]):
+                problem = "this phase withholds its scores, so it has no live board to guard."
+                raise Mistake(f"{problem} Write 'scores: live', or remove it.", index, guards[0])
+        return tuple(phase for _, phase in ordered)
 
 
 def load_competition_file(path: Path | str) -> CompetitionFile:

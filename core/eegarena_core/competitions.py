@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import Field
-from sqlalchemy import ForeignKey, UniqueConstraint, select
+from sqlalchemy import ForeignKey, UniqueConstraint, false, select
 from sqlalchemy.orm import Mapped, Session, mapped_column, relationship, selectinload
 
 from eegarena_core import names
@@ -84,6 +84,11 @@ class Phase(Table):
     names_trial: Mapped[bool] = mapped_column(default=False)
     sealed: Mapped[bool]
     scores: Mapped[str]
+    live_share: Mapped[float | None]
+    ladder: Mapped[bool] = mapped_column(default=False, server_default=false())
+    rounding: Mapped[float | None]
+    # None where the file leaves it to `interval_rule`.
+    intervals: Mapped[str | None]
     daily_limit: Mapped[int | None]
     total_limit: Mapped[int | None]
     timing_step: Mapped[float]
@@ -104,6 +109,18 @@ class Phase(Table):
 
     def shows_scores(self, now: datetime) -> bool:
         return self.scores == "live" or self.state(now) == "closed"
+
+    @property
+    def guarded(self) -> bool:
+        """Whether its live figures differ from those of its final ranking."""
+        return bool(self.live_share or self.ladder or self.rounding)
+
+    @property
+    def interval_rule(self) -> str:
+        return self.intervals or ("after_close" if self.sealed else "live")
+
+    def shows_intervals(self, now: datetime) -> bool:
+        return self.shows_scores(now) and (self.interval_rule == "live" or self.state(now) == "closed")
 
 
 class MetricView(View):
@@ -142,6 +159,10 @@ class PhaseView(View):
     sealed: bool
     scores: str
     scores_visible: bool
+    live_share: float | None
+    ladder: bool
+    rounding: float | None
+    intervals: str
     simulated: bool
     daily_limit: int | None
     total_limit: int | None
@@ -235,6 +256,10 @@ def phase_view(phase: Phase, now: datetime) -> PhaseView:
         sealed=phase.sealed,
         scores=phase.scores,
         scores_visible=phase.shows_scores(now),
+        live_share=phase.live_share,
+        ladder=phase.ladder,
+        rounding=phase.rounding,
+        intervals=phase.interval_rule,
         simulated=phase.release.simulated,
         daily_limit=phase.daily_limit,
         total_limit=phase.total_limit,

@@ -54,8 +54,17 @@ class Submission(Table):
     # The organisers' reason.
     disqualification: Mapped[str | None]
     carried_from_id: Mapped[int | None] = mapped_column(ForeignKey("submissions.id"), unique=True)
+    # What its team and the live board are shown, so that no view can forget a guard. See guards.py.
     overall: Mapped[float | None]
     scores: Mapped[dict[str, Any] | None]
+    # Only in a guarded phase: its own exact figures, on the live subjects.
+    live_overall: Mapped[float | None]
+    live_scores: Mapped[dict[str, Any] | None]
+    # Only with a live share: those on the other subjects.
+    final_overall: Mapped[float | None]
+    final_scores: Mapped[dict[str, Any] | None]
+    # Under the Ladder, the entry whose figures it shows. No foreign key: copies insert in the order of id.
+    held_by_id: Mapped[int | None]
     rescore_asked_at: Mapped[datetime | None] = mapped_column(index=True)
     rescore_problem: Mapped[str | None]
 
@@ -69,9 +78,16 @@ class Submission(Table):
         viewonly=True,
     )
 
+    @property
+    def exact_overall(self) -> float | None:
+        """For organisers: on the live subjects, before the Ladder and rounding."""
+        return self.overall if self.live_overall is None else self.live_overall
+
 
 # Those that can rank, if their team can.
 VALID = (Submission.status == "scored") & ~Submission.withdrawn & Submission.disqualification.is_(None)
+# Those that show their own figures: all but the ones that the Ladder holds.
+OWN = Submission.held_by_id.is_(None)
 
 
 class Run(Table):
@@ -141,6 +157,8 @@ def fail(
     if submission.status == "scored" and kind in (FailureKind.PLATFORM_FAULT, FailureKind.CANCELLED):
         return
     submission.status, submission.overall, submission.scores = "failed", None, None
+    submission.live_overall = submission.final_overall = submission.held_by_id = None
+    submission.live_scores = submission.final_scores = None
     if not run.rerun:
         began = any(each.attempt > 0 for each in units or [run])
         submission.charged &= run.stage == "hidden" and began and kind is not FailureKind.PLATFORM_FAULT

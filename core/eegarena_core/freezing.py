@@ -39,7 +39,7 @@ def freeze(db: Session, user: UserView, competition: str | None, phase: str, *, 
                 f"{found.name} has accepted entries that are still queued or running ({waiting:,}). "
                 "They count: wait for them, or cancel them."
             )
-        for rank, place in enumerate(rankings.final(db, found), 1):
+        for rank, place in enumerate(rankings.final(db, found, exact=True), 1):
             db.add(FrozenPlace(phase_id=found.id, rank=rank, **_kept(place)))
         found.frozen_at = now
         audit.record(db, user, found.competition_id, "ranking.freeze", found.name, now=now)
@@ -106,5 +106,6 @@ def _view(db: Session, phase: Phase) -> FreezeView:
         in_flight=_in_flight(db, phase),
         frozen_at=phase.frozen_at,
         published_at=phase.published_at,
-        outdated=phase.frozen_at is not None and rankings.frozen(db, phase) != rankings.final(db, phase),
+        outdated=phase.frozen_at is not None
+        and rankings.frozen(db, phase) != rankings.final(db, phase, exact=True),
     )

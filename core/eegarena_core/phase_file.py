@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Annotated, Literal, Self
 
@@ -21,6 +22,7 @@ def one_line(text: str) -> str:
 Count = Annotated[Whole, Field(ge=1, le=1_000_000_000)]
 Moment = Annotated[AwareDatetime, AfterValidator(lambda moment: moment.astimezone(UTC))]
 ReleaseName = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(one_line)]
+GUARDS = ("live_share", "ladder", "rounding")
 
 
 class ResourcesFile(Section):
@@ -49,6 +51,10 @@ class PhaseFile(Section):
     daily_limit: Count | None = None
     total_limit: Count | None = None
     scores: Literal["live", "after_deadline"] = "live"
+    live_share: Number | None = None
+    ladder: bool = False
+    rounding: Number | None = None
+    intervals: Literal["live", "after_close"] | None = None
     timing_step: Count = 10
     carry_over: bool = False
     resources: ResourcesFile = ResourcesFile()
@@ -70,7 +76,35 @@ class PhaseFile(Section):
     def _no_limit(cls, value: object) -> object:
         return None if str(value).lower() in {"none", "unlimited"} else value
 
-    @field_validator("scores", mode="before")
+    @field_validator("live_share", "rounding", mode="wrap")
+    @classmethod
+    def _off_or_percent(cls, value: object, read: Callable[[object], float | None]) -> float | None:
+        written = str(value).strip().lower()
+        if written in {"none", "off", "no", "false"}:
+            return None
+        if written.endswith("%") and (percent := read(written[:-1].strip())) is not None:
+            return round(percent / 100, 12)
+        return read(value)
+
+    @field_validator("live_share")
+    @classmethod
+    def _part_of_all(cls, share: float | None) -> float | None:
+        if share is not None and not 0 < share < 1:
+            raise ValueError(f"{share:g} must be above 0 and below 1. Write a share such as 0.3 or 30%.")
+        return share
+
+    @field_validator("rounding")
+    @classmethod
+    def _printable_step(cls, step: float | None) -> float | None:
+        # Boards print four decimals.
+        if step is not None and not (0 < step <= 0.5 and step == round(step, 4)):
+            raise ValueError(
+                f"{step:g} must be a step from 0.0001 to 0.5, with up to four decimals. "
+                "For two decimals, write 0.01."
+            )
+        return step
+
+    @field_validator("scores", "intervals", mode="before")
     @classmethod
     def _any_spelling(cls, value: object) -> object:
         return plain_name(value) if isinstance(value, str) else value

@@ -1,7 +1,7 @@
 """Who stands where in a phase. Nothing is hidden here: boards.py decides who may look."""
 
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import ColumnElement, ForeignKey, func, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
@@ -9,8 +9,11 @@ from sqlalchemy.orm import Mapped, Session, mapped_column
 from eegarena_core import final_entries
 from eegarena_core.competitions import Phase
 from eegarena_core.database import Table
-from eegarena_core.entries import VALID, Submission
+from eegarena_core.entries import OWN, VALID, Submission
 from eegarena_core.teams import Team
+
+# "live" is the live share of the subjects, or all of them where a phase has none. "final" is the others.
+Side = Literal["live", "final"]
 
 RANKS = Team.disqualification.is_(None)
 STANDS = RANKS & ~Submission.withdrawn & Submission.disqualification.is_(None)
@@ -47,9 +50,21 @@ class Place(NamedTuple):
     pretrained_on: str | None
     # False only in a frozen ranking, for an entry or a team that has been struck out since.
     stands: bool
+    # Whose replicates go with these figures. Under the Ladder it may be an earlier entry of the team.
+    figures_of: int
+    side: Side
 
 
-_SCORED = (Team.name, Team.baseline, Submission.overall, Submission.scores)
+class _Figures(NamedTuple):
+    overall: Any
+    scores: Any
+    owner: Any
+    side: Side
+
+
+_SHOWN = _Figures(
+    Submission.overall, Submission.scores, func.coalesce(Submission.held_by_id, Submission.id), "live"
+)
 _CURRENT = (
     Submission.id,
     Submission.submitted_at,
@@ -68,17 +83,19 @@ def higher_is_better(phase: Phase) -> bool:
 
 def best(db: Session, phase: Phase, task: str | None = None) -> list[Place]:
     """Each team's best valid entry, overall or on one task. They come in the order of the overall score."""
-    place = func.row_number().over(partition_by=Submission.team_id, order_by=_best_first(phase, task))
-    ranked = (
-        select(Submission.id, place.label("place")).where(Submission.phase_id == phase.id, VALID).subquery()
-    )
-    return _places(db, phase, Submission.id.in_(select(ranked.c.id).where(ranked.c.place == 1)))
+    order = _best_first(phase, _SHOWN, task)
+    place = func.row_number().over(partition_by=Submission.team_id, order_by=order).label("place")
+    ranked = select(Submission.id, place).where(Submission.phase_id == phase.id, VALID, OWN).subquery()
+    return _places(db, phase, Submission.id.in_(select(ranked.c.id).where(ranked.c.place == 1)), _SHOWN)
 
 
-def final(db: Session, phase: Phase) -> list[Place]:
-    """Each team's final entry, as the records stand now."""
+def final(db: Session, phase: Phase, *, exact: bool = False) -> list[Place]:
+    """Each team's final entry, as the records stand now.
+
+    `exact` lifts the guards and takes the final subjects: for organisers, and for all after the close.
+    """
     counted = final_entries.of_phase(db, phase).with_only_columns(Submission.id).correlate(None)
-    return _places(db, phase, Submission.id.in_(counted))
+    return _places(db, phase, Submission.id.in_(counted), _exact(phase) if exact else _SHOWN)
 
 
 def frozen(db: Session, phase: Phase) -> list[Place]:
@@ -90,22 +107,31 @@ def frozen(db: Session, phase: Phase) -> list[Place]:
         .where(kept.phase_id == phase.id)
         .order_by(kept.rank)
     )
-    return [Place._make(row) for row in rows]
+    return [Place._make((*row, row[5], _exact(phase).side)) for row in rows]
 
 
-def _best_first(phase: Phase, task: str | None = None) -> list[Any]:
-    score = Submission.overall if task is None else Submission.scores[task, "score"].as_float()
+def _exact(phase: Phase) -> _Figures:
+    if phase.live_share:
+        return _Figures(Submission.final_overall, Submission.final_scores, Submission.id, "final")
+    if phase.guarded:
+        return _Figures(Submission.live_overall, Submission.live_scores, Submission.id, "live")
+    return _SHOWN
+
+
+def _best_first(phase: Phase, figures: _Figures, task: str | None = None) -> list[Any]:
+    score = figures.overall if task is None else figures.scores[task, "score"].as_float()
     order = score.desc() if higher_is_better(phase) else score.asc()
     return [order.nulls_last(), Submission.submitted_at, Submission.id]
 
 
-def _places(db: Session, phase: Phase, counted: ColumnElement[bool]) -> list[Place]:
+def _places(db: Session, phase: Phase, counted: ColumnElement[bool], figures: _Figures) -> list[Place]:
     valid = select(Submission.team_id, func.count()).where(Submission.phase_id == phase.id, VALID)
     entries = dict(db.execute(valid.group_by(Submission.team_id)).all())
+    scored = (Team.name, Team.baseline, figures.overall, figures.scores)
     rows = db.execute(
-        select(*_SCORED, Submission.team_id, *_CURRENT)
+        select(*scored, Submission.team_id, *_CURRENT, figures.owner)
         .join_from(Submission, Team, Team.id == Submission.team_id)
         .where(counted, RANKS)
-        .order_by(*_best_first(phase))
+        .order_by(*_best_first(phase, figures))
     )
-    return [Place._make((*row[:4], entries[row[4]], *row[5:])) for row in rows]
+    return [Place._make((*row[:4], entries[row[4]], *row[5:], figures.side)) for row in rows]

@@ -45,6 +45,10 @@ class Phase(TypedDict):
     scores: str
     scores_visible: bool
     carry_over: bool
+    live_share: float | None
+    ladder: bool
+    rounding: float | None
+    intervals: str
     simulated: bool
     daily_limit: int | None
     total_limit: int | None
