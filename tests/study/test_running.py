@@ -7,7 +7,7 @@ from sqlalchemy import select
 
 import eegarena
 from eegarena._evaluating import open_sandbox
-from eegarena_core import study_cells
+from eegarena_core import leases, study_cells
 from eegarena_core.database import utc_now
 from eegarena_core.study_cells import StudyCell
 from eegarena_study import running
@@ -125,7 +125,9 @@ def test_a_silent_workers_cell_goes_to_another_and_fails_if_that_keeps_happening
     def claim(minutes):
         with arena.write() as db:
             study_cells.hand_in(db, "s", [cell(), cell("b", "gpu")])
-            return study_cells.claim(db, arena.settings, now=now + timedelta(minutes=minutes))
+            return leases.claim(
+                db, arena.settings, study_cells.StudyCell, now=now + timedelta(minutes=minutes)
+            )
 
     now = utc_now()
     with open_arena(tmp_path, max_attempts=2) as arena:
@@ -134,7 +136,7 @@ def test_a_silent_workers_cell_goes_to_another_and_fails_if_that_keeps_happening
         second = claim(1)
         assert [study_cells.is_abandoned(arena, each.owner) for each in (first, second)] == [True, False]
         with arena.write() as db:
-            assert not study_cells.finish(db, first, error=None)
+            assert not leases.finish(db, first, error=None)
         assert claim(2) is None
         with arena.read() as db:
             assert study_cells.next_finished(db, "s").error_message == "It lost its worker 2 times."

@@ -16,10 +16,13 @@ from eegarena_core import runs, scheduling, sweeper
 from eegarena_core.arena import Arena
 from eegarena_core.database import utc_now
 from eegarena_core.errors import UnavailableError
+from eegarena_core.leases import Job
 from eegarena_core.storage import StorageError
+from eegarena_core.study_cells import StudyCell
+from eegarena_worker import idle_jobs
 from eegarena_worker.evaluating import Attempt
 from eegarena_worker.lease import Lease
-from eegarena_worker.study_cells import run_next_cell
+from eegarena_worker.study_cells import run_cell
 
 _LEAST_FREE_BYTES = 64 << 20
 _RECORD_PAUSE_SECONDS = 0.5
@@ -43,7 +46,7 @@ class Worker:
             while not self.stopping.is_set():
                 if (claim := self._claim_next()) is not None:
                     self._do(claim)
-                elif not run_next_cell(self.arena, self.sandbox, self.stopping, lambda: not self.examine()):
+                elif not self._do_idle(StudyCell, run_cell):
                     return
 
     def run(self, run_id: int) -> None:
@@ -73,6 +76,11 @@ class Worker:
             logger.info("This worker takes runs again")
         self.problem = problem
         return problem
+
+    def _do_idle(self, kind: type[Job], work: idle_jobs.Work[Job]) -> bool:
+        return idle_jobs.run_next(
+            self.arena, self.sandbox, kind, work, self.stopping, lambda: not self.examine()
+        )
 
     def _claim_next(self) -> runs.Claim | None:
         # Examined only when there is work, since a look at S3 costs money; and then the order is read afresh.
