@@ -31,11 +31,12 @@ class Encoder(nn.Module):
         under, halved, least = _SHORT[options["architecture"]]
         if task.n_times < under:
             arguments |= halved
-        samples = max(task.n_times, least)
-        model = headless(architecture.braindecode, channels, samples, task.sfreq, **arguments)
+        # braindecode's spatial filter fails on a single channel, so a flat one joins it.
+        rows, samples = max(channels, 2), max(task.n_times, least)
+        model = headless(architecture.braindecode, rows, samples, task.sfreq, **arguments)
         # With no momentum, it keeps each channel's mean and variance over all of training.
         scaling = nn.BatchNorm1d(channels, affine=False, momentum=None)
-        blocks = [nn.Sequential(scaling, nn.ConstantPad1d((0, samples - task.n_times), 0))]
+        blocks = [nn.Sequential(scaling, nn.ZeroPad2d((0, samples - task.n_times, 0, rows - channels)))]
         for name, part in model.named_children():
             if name in ("conv_2", "conv_3", "conv_4", "conv_separable_depth"):
                 blocks.append(nn.Sequential())

@@ -36,7 +36,8 @@ class Classifier:
     def predict_proba(self, rows: Floats) -> Floats:
         rows = self.scaler.transform(rows)
         summed: Floats = np.sum([_probabilities(each, rows) for each in self.members], axis=0, dtype=float)
-        return summed / summed.sum(axis=1, keepdims=True)
+        summed /= summed.sum(axis=1, keepdims=True)
+        return summed
 
 
 def _lda(rows: Floats, numbers: NDArray[Any], shrinkage: bool) -> Any:

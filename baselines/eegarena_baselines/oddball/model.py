@@ -22,7 +22,7 @@ class Model:
         self.task, self.options = task, read_options(task)
         self.by_xdawn = self.options["features"] == "xdawn"
         start, stop = self.options["from_s"], self.options["to_s"]
-        seconds = np.arange(task.n_times) / task.sfreq - self.options["onset_s"]
+        seconds = (np.arange(task.n_times) / task.sfreq - self.options["onset_s"]).round(9)
         self.span = (start <= seconds) & (seconds <= stop)
         if not self.span.any() and not self.by_xdawn:
             raise NotImplementedError(
