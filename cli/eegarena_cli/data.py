@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from eegarena_cli import data_download, data_merge, data_simulate, extras, output
+from eegarena_cli import data_audit, data_download, data_merge, data_simulate, extras, output
 
 app = typer.Typer(
     help="Download, inspect, prepare and simulate data sets.", no_args_is_help=True, rich_markup_mode=None
@@ -171,6 +171,7 @@ def prepare(
 app.command()(data_simulate.simulate)
 app.command()(data_download.download)
 app.command()(data_merge.merge)
+app.command()(data_audit.audit)
 
 
 def _setting(text: str) -> tuple[str, str]:
