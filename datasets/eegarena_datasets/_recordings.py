@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from unicodedata import normalize
 
+from eegarena._people import Person
 from eegarena_datasets._signals import Source
 
 
@@ -40,6 +42,12 @@ class Recording:
     labels: Labels | Callable[[Source], Labels]
 
 
+def subject_key(name: str) -> str:
+    """One spelling for `sub-007`, `007` and the `7` that a spreadsheet makes of it."""
+    key = normalize("NFKC", name).strip().casefold().removesuffix(".0").removeprefix("sub-")
+    return key.lstrip("0") or "0" if key.isdecimal() else key
+
+
 @dataclass(frozen=True)
 class Problem:
     subject: str
@@ -54,3 +62,4 @@ class Found:
     recordings: list[Recording] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    people: dict[str, Person] = field(default_factory=dict)

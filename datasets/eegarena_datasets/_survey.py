@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from eegarena._people import Person
 from eegarena_datasets._channels import channel_key, find_channels, standard_name
 from eegarena_datasets._dataset import Progress
 from eegarena_datasets._errors import UnusableRecording
 from eegarena_datasets._filters import resampled
+from eegarena_datasets._people import read_people
 from eegarena_datasets._recipes import Recipe
 from eegarena_datasets._recordings import Event, Labels, Problem, Recording
 from eegarena_datasets._signals import Source
@@ -40,10 +42,12 @@ class Survey:
     notes: list[str]
     subjects_found: int
     recordings_found: int
+    people: dict[str, Person]
 
 
 def survey(task: WindowTask, files: Files, progress: Progress) -> Survey:
     found = task.find(files)
+    read_people(files.root, found)
     placed, problems = [], []
     for done, recording in enumerate(found.recordings, 1):
         try:
@@ -74,7 +78,8 @@ def survey(task: WindowTask, files: Files, progress: Progress) -> Survey:
             "among them, so scores cannot be compared with those on the whole data set."
         )
     problems = list(dict.fromkeys([*found.problems, *problems]))
-    return Survey(channels, usable, problems, [*notes, *found.notes], subjects, len(found.recordings))
+    notes += found.notes
+    return Survey(channels, usable, problems, notes, subjects, len(found.recordings), found.people)
 
 
 def _place(task: WindowTask, recording: Recording) -> tuple[Placed, int]:

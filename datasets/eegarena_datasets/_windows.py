@@ -65,6 +65,7 @@ def write_windows(task: WindowTask, request: Request, writer: ReleaseWriter) -> 
     if request.settings.protocol.validation == "segment":
         folds = [Fold(train=(*fold.train, *fold.valid), valid=(), test=fold.test) for fold in folds]
     output.folds = tuple(folds)
+    writer.describe(found.people)
     output.protocol = _stored_protocol(task, request, found.channels, folds)
     for problem in problems:
         writer.leave_out(**asdict(problem), task=task.name if len(request.tasks) > 1 else None)

@@ -11,6 +11,7 @@ from typing import Any
 from eegarena._drafts import draft_path, drafting
 from eegarena._gathering import show
 from eegarena._inputs import read_json
+from eegarena._people import people_file
 from eegarena._protocols import DATA_FACTORS, FACTORS, Protocol
 from eegarena._release import MANIFEST, Release, ReleaseError, ReleaseTask
 from eegarena._release_writer import check_new, write_manifest
@@ -101,7 +102,7 @@ def _owners(releases: Sequence[Release]) -> dict[str, Release]:
 def _task_files(release: Release, task: str) -> dict[str, str]:
     """Each file's name in a merged release, and its name in this one."""
     seed = f"truth/{task}.seed.json"
-    truth = (f"truth/{task}.npz", f"truth/{task}.order.npy", seed)
+    truth = (f"truth/{task}.npz", f"truth/{task}.order.npy", people_file(task), seed)
     own = {name: name for name in release._files if name.startswith(f"inputs/{task}/") or name in truth}
     return {seed: _SEED} | own
 

@@ -24,6 +24,7 @@ from eegarena._inputs import (
     read_labelled,
     row_count,
 )
+from eegarena._people import Person
 from eegarena._protocols import Protocol
 from eegarena._task_descriptions import Description, validates_by_segment
 from eegarena_scoring import TASKS, TaskSpec, classification_task
@@ -109,6 +110,14 @@ class ReleaseTask:
         """`id`, `subject` and the targets, a row for each prediction."""
         with np.load(self._truth) as columns:
             return dict(columns)
+
+    def _people(self) -> dict[str, Person]:
+        """What is known of the tested subjects. An HBN release without the file has it in its items."""
+        if (path := self._truth.with_suffix(".people.json")).exists():
+            return {subject: Person(**facts) for subject, facts in read_json(path).items()}
+        if self.folds:
+            return {}
+        return {str(truth["subject"][0]): Person.of_traits(item.traits) for item, truth in self.labelled()}
 
     def items(self) -> Iterator[Item]:
         """What `predict` is given."""

@@ -15,6 +15,7 @@ from eegarena._drafts import draft_path, drafting
 from eegarena._gathering import show
 from eegarena._hashing import hash_value
 from eegarena._part_writer import PartWriter
+from eegarena._people import Person, people_file
 from eegarena._release import MANIFEST, Fold, Layout, LeftOut, ReleaseError, find_spec
 from eegarena._task_descriptions import Description
 from eegarena._task_writers import Draft, SubjectTaskWriter, TaskWriter, WindowTaskWriter
@@ -54,6 +55,7 @@ class ReleaseWriter:
         self._tasks: list[TaskWriter] = []
         self._left_out: list[LeftOut] = []
         self._notes: list[str] = []
+        self._people: dict[str, Person] = {}
 
     def __enter__(self) -> Self:
         check_new(self._out)
@@ -113,6 +115,10 @@ class ReleaseWriter:
     def leave_out(self, subject: str, recording: str | None, reason: str, task: str | None = None) -> None:
         self._left_out.append(LeftOut(subject, recording, reason, task))
 
+    def describe(self, people: Mapping[str, Person]) -> None:
+        """Only those who are tested are written, and where no sandbox sees it."""
+        self._people.update({subject: person for subject, person in people.items() if person != Person()})
+
     def note(self, text: str) -> None:
         self._notes.append(text)
 
@@ -142,6 +148,8 @@ class ReleaseWriter:
         path = self._draft.place(f"truth/{name}.npz")
         np.savez(path, allow_pickle=False, **truth)
         self._draft.record(path)
+        if known := sorted(self._people.keys() & set(truth["subject"].tolist())):
+            self._draft.write_json(people_file(name), {each: asdict(self._people[each]) for each in known})
         return task.entry() | {"rows": len(truth["id"])}
 
     def _why_few(self, task: str) -> str:

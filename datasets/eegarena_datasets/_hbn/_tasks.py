@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from eegarena._contracts import BehaviourItem, FactorsItem, Traits
+from eegarena._people import Person
 from eegarena._release import Layout
 from eegarena._release_writer import ReleaseWriter
 from eegarena_datasets._channels import HYDROCEL_129, positions
@@ -38,6 +39,7 @@ def write_tasks(request: Request, writer: ReleaseWriter) -> None:
         writer.note(note)
     for absent in study.absent:
         writer.leave_out(absent, None, "missing: participants.tsv lists the subject, who has no recording")
+    writer.describe({subject.id: Person.of_traits(subject.traits) for subject in study.subjects})
     tasks = _Tasks(request, writer)
     by_id = {subject.id: subject for subject in study.subjects}
     plan = [(by_id[name], tasks.needed(by_id[name])) for name in writer.shuffled(by_id)]

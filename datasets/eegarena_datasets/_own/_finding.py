@@ -10,9 +10,10 @@ from eegarena_datasets._own._folder import File, Folder
 from eegarena_datasets._own._label_table import LabelTable, Rows, match_rows
 from eegarena_datasets._own._task_file import TaskFile
 from eegarena_datasets._own._times import Timing
-from eegarena_datasets._own._values import IGNORED, Label, Target, subject_key
+from eegarena_datasets._own._values import IGNORED, Label, Target
+from eegarena_datasets._people import describe
 from eegarena_datasets._provenance import amount, read_json_object
-from eegarena_datasets._recordings import Found, Labels, Problem, Recording, Span
+from eegarena_datasets._recordings import Found, Labels, Problem, Recording, Span, subject_key
 from eegarena_datasets._signals import SignalFile, Source
 from eegarena_datasets._tasks import Files
 
@@ -86,6 +87,8 @@ class _Finder:
                 self._add_whole(file, self._subject(file, rows), said)
             rows.absent = {row: who for row, who in rows.absent.items() if values[row] != IGNORED}
         self._list_unmatched(labels, rows)
+        owners = {row: self._subject(file, rows) for file, held in rows.of_file.items() for row in held}
+        describe(self._found, labels.table, labels.name, dict(sorted(owners.items())))
 
     def from_own_events(self) -> None:
         """Take the events.tsv that BIDS puts beside a file, or else the markers inside it."""

@@ -10,7 +10,7 @@ from eegarena._text import FileError, listed, plain_name, quoted
 from eegarena_datasets._errors import DataError
 from eegarena_datasets._own._folder import File, Folder
 from eegarena_datasets._own._task_file import Labels
-from eegarena_datasets._own._values import subject_key
+from eegarena_datasets._recordings import subject_key
 
 # The first of these that a table has is taken, unless the task file names the column.
 _USUAL = {

@@ -10,8 +10,9 @@ from eegarena._file_sections import Mistake, Number, Section, Whole
 from eegarena._text import choices, plain_name, quoted
 from eegarena_datasets._errors import DataError
 from eegarena_datasets._own._folder import compile_pattern
-from eegarena_datasets._own._values import label_key, subject_key
+from eegarena_datasets._own._values import label_key
 from eegarena_datasets._recipes import RECIPES, Recipe, override
+from eegarena_datasets._recordings import subject_key
 from eegarena_datasets._splits import SubjectSplit
 from eegarena_scoring import TASKS
 

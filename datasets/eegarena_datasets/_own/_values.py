@@ -26,12 +26,6 @@ def label_key(text: str) -> str:
     return "-" * text.startswith("-") + plain_name(text) + "-" * text.endswith("-")
 
 
-def subject_key(name: str) -> str:
-    """One spelling for `sub-007`, `007` and the `7` that a spreadsheet makes of it."""
-    key = normalize("NFKC", name).strip().casefold().removesuffix(".0").removeprefix("sub-")
-    return key.lstrip("0") or "0" if key.isdecimal() else key
-
-
 class Target:
     """What a task predicts: one of the classes, or a number if there are none."""
 
