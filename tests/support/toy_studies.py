@@ -12,7 +12,7 @@ from eegarena_study.places import Outcome
 
 
 class EncodersInProcess:
-    """A study's place. It trains the submission.py of each cell's zip, an Encoder or a Model, on each fold."""
+    """A study's place. It trains the Encoder or Model of each cell's zip on each fold."""
 
     def run(self, works, scratch, done):
         for work in works:

@@ -47,7 +47,7 @@ class Autoencoder(nn.Module):
         encodings = self.backbone.position(coordinates(positions, mask.shape[2]))
         # Unlike indexing, an embedding sums its gradient in a fixed order, so a resumed run is exact.
         places = functional.embedding(order, encodings)
-        hidden_places, seen_places = places.split([target.shape[1], seen.shape[1]], dim=1)
+        hidden_places, seen_places = places.tensor_split([target.shape[1]], dim=1)
         encoded, outputs = self.backbone.stack(self.backbone.embedding(seen) + seen_places)
 
         # Attention knows no order, so the tokens need not go back to theirs.

@@ -55,7 +55,7 @@ def pretrain(
         processes.gather(None)
         recordings, left_out = _read(files, cache or work / "cache", settings, processes, reporter)
         digest = hashlib.sha256("".join(each.digest for each in recordings).encode()).hexdigest()
-        about = {
+        about: dict[str, Any] = {
             "recordings": len(recordings),
             "montages": len({each.montage for each in recordings}),
             "hours": sum(each.samples for each in recordings) / SFREQ / 3600,

@@ -38,7 +38,9 @@ class Processes:
         if self.count > 1:
             flat = torch.cat([tensor.flatten() for tensor in tensors])
             distributed.all_reduce(flat)
-            for tensor, total in zip(tensors, flat.split([each.numel() for each in tensors]), strict=True):
+            for tensor, total in zip(
+                tensors, torch.split(flat, [each.numel() for each in tensors]), strict=True
+            ):
                 tensor.copy_(total.view_as(tensor))
 
 
