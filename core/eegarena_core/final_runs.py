@@ -1,0 +1,35 @@
+"""The entries of a phase's final ranking, each with the run behind its score."""
+
+from typing import NamedTuple
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from eegarena_core import rankings
+from eegarena_core.competitions import Phase
+from eegarena_core.entries import Run, Submission
+from eegarena_core.rankings import Place
+
+
+class FinalRun(NamedTuple):
+    rank: int
+    place: Place
+    predictions_key: str | None
+    hashes: dict[str, str]
+
+
+def of_phase(db: Session, phase: Phase) -> list[FinalRun]:
+    """With exact figures. The caller decides who may look."""
+    places = rankings.final(db, phase, exact=True) if phase.frozen_at is None else rankings.frozen(db, phase)
+    passed = (
+        select(Run.submission_id, Run.predictions_key, Run.hashes)
+        .join(Submission, Submission.id == Run.submission_id)
+        .where(Submission.phase_id == phase.id, Run.release_id == phase.release_id)
+        .where(Run.parent_id.is_(None), Run.state == "passed", Run.stage != "trial")
+        .order_by(Run.id)
+    )
+    latest = {key: (predictions, hashes or {}) for key, predictions, hashes in db.execute(passed)}
+    return [
+        FinalRun(rank, place, *latest.get(place.submission_id, (None, {})))
+        for rank, place in enumerate(places, 1)
+    ]
