@@ -15,11 +15,13 @@ def validate(
 ) -> None:
     """Check a competition file. Needs no server and no release."""
     from eegarena_core.competition_file import load_competition_file
+    from eegarena_core.phase_file import GUARDS
 
     competition = load_competition_file(file)
     weights = competition.weights()
     if as_json:
         phase_keys = {"name", "start", "end", "release", "sealed", "scores", "daily_limit", "total_limit"}
+        phase_keys |= {*GUARDS, "intervals"}
         output.print_json(
             {
                 "name": competition.name,
@@ -47,6 +49,9 @@ def validate(
         for phase in competition.phases
     ]
     output.print_table(header, rows, text_columns=6)
+    for phase in competition.phases:
+        if guards := [f"{key} {str(value).lower()}" for key in GUARDS if (value := getattr(phase, key))]:
+            print(output.inert(f"Guards of {phase.name}: {', '.join(guards)}"))
 
 
 def _time(moment: datetime) -> str:

@@ -84,6 +84,8 @@ def print_submission(submission: "Submission", client: "Client") -> None:
         lines.append("It counts against your quota." if submission["uses_quota"] else "It cost no quota.")
     elif submission["score_withheld"]:
         lines.append("The score is shown once the phase has closed.")
+    elif step := submission.get("held_by"):
+        lines.append(f"It did not clearly beat your best, {step}, so the Ladder shows that entry's score.")
     for task, why in submission.get("missing_tasks", {}).items():
         lines.append(f"No result on {task}, where it ranks last. {why or ''}".strip())
     if reason := submission["disqualification"]:
@@ -98,7 +100,8 @@ def print_submission(submission: "Submission", client: "Client") -> None:
 def _overall(submission: "Submission") -> str:
     if submission["overall"] is None:
         return "withheld" if submission["score_withheld"] else ""
-    return f"{submission['overall']:.4f}" + (" (simulated)" if submission["simulated"] else "")
+    held = " (your best so far)" if submission.get("held_by") else ""
+    return f"{submission['overall']:.4f}{held}" + (" (simulated)" if submission["simulated"] else "")
 
 
 def _metrics(submission: "Submission", client: "Client") -> dict[tuple[str, str], "Metric"]:
@@ -123,6 +126,7 @@ def _print_scores(submission: "Submission", metrics: dict[tuple[str, str], "Metr
             metric = metrics.get((task, name))
             label = with_unit(metric["label"], metric["unit"]) if metric else name
             rows.append(("", label, f"{value:.{metric['digits'] if metric else 4}f}"))
-    print()
-    output.print_table(("Task", "Metric", "Value"), rows, text_columns=2)
+    if rows:
+        print()
+        output.print_table(("Task", "Metric", "Value"), rows, text_columns=2)
     print(f"\nOverall: {_overall(submission)}")

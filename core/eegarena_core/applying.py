@@ -15,6 +15,7 @@ from eegarena._release import Release
 from eegarena._trial_release import write_trial_release
 from eegarena_core import (
     audit,
+    competition_guards,
     competition_tasks,
     competitions,
     exporting,
@@ -91,6 +92,17 @@ def apply(
         written = {name for phase in file.phases for name in (phase.release, phase.trial_release) if name}
         sources = {name: finder.find(name, stack) for name in sorted(written)}
         trials = {phase.name: _trial(arena, file, phase, sources) for phase in file.phases if phase.sealed}
+        values = {
+            phase.name: _phase_values(file, phase, sources[phase.release], trials.get(phase.name))
+            for phase in file.phases
+        }
+        doubts = [
+            warning
+            for phase in file.phases
+            for warning in competition_guards.check(
+                file, phase, sources, [task["name"] for task in values[phase.name]["tasks"]]
+            )
+        ]
         for source in () if dry_run else (*sources.values(), *trials.values()):
             release_cache.publish(arena, source.release, progress=progress)
         db = stack.enter_context(arena.write())
@@ -102,7 +114,7 @@ def apply(
         wanted = {}
         for phase in file.phases:
             main, trial = sources[phase.release], trials.get(phase.name)
-            wanted[phase.name] = _phase_values(file, phase, main, trial) | {
+            wanted[phase.name] = values[phase.name] | {
                 "release_id": claim(db, user, competition, main, sealed=phase.sealed, now=now).id,
                 "trial_release_id": trial and claim(db, user, competition, trial, sealed=False, now=now).id,
             }
@@ -119,7 +131,7 @@ def apply(
             competition=competitions.get(db, file.slug, now=now),
             dry_run=dry_run,
             changes=changes.made,
-            warnings=changes.warnings,
+            warnings=changes.warnings + (doubts if changes.made else []),
             needs_rescore=changes.needs_rescore,
             diff="\n".join(list(lines)[2:]),
             revision=(before if dry_run else after).revision,

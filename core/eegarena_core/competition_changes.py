@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
-from eegarena_core import names
+from eegarena_core import guards, names
 from eegarena_core.accounts import User
 from eegarena_core.competition_file import CompetitionFile
 from eegarena_core.competitions import Competition, Phase
@@ -16,6 +16,10 @@ from eegarena_core.errors import ConflictError, InvalidError
 
 # Scores from before and after a change to one of these could not be compared.
 _FIXED_ONCE_USED = ("release_id", "sealed", "tasks")
+_GUARDS_FIXED_ONCE_USED = {
+    "live_share": "its teams have seen scores on subjects that could then decide the final ranking",
+    "ladder": "its entries would not all have been shown under one rule",
+}
 _WRITTEN_AS = {
     "starts_at": "start",
     "ends_at": "end",
@@ -98,9 +102,19 @@ class Changes:
                 f"The phase {phase.name} has submissions, so its {_listed(fixed)} cannot change. "
                 "End it, and add a new phase."
             )
+        for key, reason in _GUARDS_FIXED_ONCE_USED.items():
+            if used and key in said:
+                raise ConflictError(
+                    f"The phase {phase.name} has submissions, so its {key} cannot change: {reason}. "
+                    "End it, and add a new phase.",
+                    field=key,
+                )
         was_hidden = not phase.shows_scores(self._now)
         _assign(phase, values, changed)
         self.made.append(f"Changed {_listed(said)} of the phase {phase.name}")
+        if used and "rounding" in said:
+            guards.round_again(self._db, phase)
+            self.warnings.append(f"The live scores of {phase.name} follow the new rounding at once.")
         if used:
             self._warn(phase, said, was_closed=was_closed, was_hidden=was_hidden)
 
@@ -110,6 +124,8 @@ class Changes:
             self.warnings.append(f"The scores of {phase.name} use the old weights until you rescore it.")
         if was_hidden and phase.shows_scores(self._now):
             self.warnings.append(f"The withheld scores of {phase.name} become public at once.")
+        if phase.guarded and not was_closed and phase.state(self._now) == "closed":
+            self.warnings.append(f"The exact final ranking of {phase.name} becomes public at once.")
         if was_closed and phase.state(self._now) != "closed":
             self.warnings.append(f"{phase.name} opens again, and its teams have seen their scores.")
         outside = Submission.submitted_at < phase.starts_at

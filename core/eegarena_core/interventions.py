@@ -6,7 +6,7 @@ from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from eegarena._errors import FailureKind
-from eegarena_core import audit, competitions, entries, names, organisers, runs
+from eegarena_core import audit, competitions, entries, guards, names, organisers, runs
 from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Phase
 from eegarena_core.entries import UNENDED, Run, Submission
@@ -101,6 +101,7 @@ def _mark(
         _begin(db, user, competition, copy.public_id, verb, now, f"Carried from {entry.public_id}")
         _mark(db, user, competition, copy, reason, verb, now)
     entry.disqualification = reason
+    guards.rejudge(db, db.get_one(Phase, entry.phase_id), entry.team_id)
 
 
 def _begin(

@@ -196,7 +196,7 @@ def _view(row: Submission) -> ManagedEntry:
         status=row.status,
         in_flight=last.state in UNENDED,
         error_kind=last.error_kind,
-        overall=row.overall,
+        overall=row.exact_overall,
         simulated=row.phase.release.simulated,
         uses_quota=row.charged,
         chosen=row.chosen,

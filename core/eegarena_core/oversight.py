@@ -96,7 +96,7 @@ def _view(run: Run, submission: Submission) -> RunView:
         phase=submission.phase.name,
         stage=run.stage,
         queued_at=run.queued_at,
-        overall=None if run.stage == "trial" else submission.overall,
+        overall=None if run.stage == "trial" else submission.exact_overall,
         simulated=submission.phase.release.simulated,
         hashes=run.hashes or {},
         **_course(run),

@@ -12,12 +12,14 @@ from sqlalchemy import select, text, update
 from sqlalchemy.orm import Session
 
 from eegarena._errors import FailureKind, RunFailure
-from eegarena_core import entries, logs, names, units
+from eegarena_core import entries, guards, ladder, logs, names, units
 from eegarena_core.competitions import Competition, Phase, TaskView
 from eegarena_core.entries import Run, Stage, Status, Submission
+from eegarena_core.guards import Figures
 from eegarena_core.queue import announce
 from eegarena_core.releases import RegisteredRelease, ReleaseView
 from eegarena_core.settings import Settings
+from eegarena_scoring import Resampled
 
 _OUTAGE_PAUSE = timedelta(seconds=3)
 
@@ -41,6 +43,7 @@ class Claim:
     unit: units.Key | None
     # The units of a run that was spread, and is now to be scored.
     ended: Mapping[units.Key, units.Ended]
+    live_share: float | None = None
 
     @property
     def title(self) -> str:
@@ -52,6 +55,9 @@ class Outcome:
     error: RunFailure | None = None
     overall: float | None = None
     scores: Mapping[str, Any] = field(default_factory=dict)
+    replicates: Resampled | None = None
+    # With a live share, the three above are of that share, and this is of the other subjects.
+    final: Figures | None = None
     hashes: Mapping[str, str] = field(default_factory=dict)
     predictions_key: str | None = None
     # Whether a unit's error leaves the other tasks to go on.
@@ -112,6 +118,7 @@ def claim(db: Session, settings: Settings, run_id: int, *, worker: str, now: dat
         may_lack=db.get_one(Competition, phase.competition_id).is_benchmark,
         unit=units.key_of(run),
         ended=units.ended(db, run),
+        live_share=phase.live_share,
     )
 
 
@@ -133,6 +140,8 @@ def heartbeat(db: Session, settings: Settings, held: Claim, *, log: str = "", no
 
 def finish(db: Session, settings: Settings, held: Claim, outcome: Outcome, *, now: datetime) -> bool:
     """Record how an attempt ended. Returns False, and records nothing, if the run is no longer held."""
+    _limit_idling(db)
+    ladder.lock(db, db.scalars(select(Run.submission_id).filter_by(id=held.run_id)).one())
     if (found := _locked_if_held(db, held)) is None:
         return False
     submission, run = found
@@ -144,6 +153,8 @@ def finish(db: Session, settings: Settings, held: Claim, outcome: Outcome, *, no
         fault(db, settings, submission, run, error.message, now)
     elif error and not outcome.only_its_task:
         entries.fail(db, submission, run, error.kind, error.message, now)
+        if entries.whole(db, run).rerun:
+            guards.rejudge(db, db.get_one(Phase, submission.phase_id), submission.team_id)
     elif held.unit:
         _end_unit(db, run, error, now)
     elif outcome.spread:
@@ -180,11 +191,15 @@ def fault(
 
 
 def lock(db: Session, run_id: int) -> Submission | None:
-    if db.get_bind().dialect.name == "postgresql":
-        # A worker whose host freezes here must not keep its run from the others.
-        db.execute(text("SET LOCAL idle_in_transaction_session_timeout = '15s'"))
+    _limit_idling(db)
     owner = select(Run.submission_id).where(Run.id == run_id).scalar_subquery()
     return db.scalar(select(Submission).where(Submission.id == owner).with_for_update())
+
+
+def _limit_idling(db: Session) -> None:
+    if db.get_bind().dialect.name == "postgresql":
+        # A worker whose host freezes while it holds a lock must not keep its run from the others.
+        db.execute(text("SET LOCAL idle_in_transaction_session_timeout = '15s'"))
 
 
 def _locked_if_held(db: Session, held: Claim) -> tuple[Submission, Run] | None:
@@ -207,9 +222,9 @@ def _pass(db: Session, submission: Submission, run: Run, outcome: Outcome, now: 
         logs.append(db, run, "The trial passed. The run on the hidden release follows, and shows no log.\n")
         enqueue(db, submission, db.get_one(Phase, submission.phase_id), "hidden", now, rerun=run.rerun)
     else:
-        submission.status = "scored"
-        submission.overall, submission.scores = outcome.overall, dict(outcome.scores)
-        submission.rescore_problem = None
+        submission.status, submission.rescore_problem = "scored", None
+        live = Figures(outcome.overall, outcome.scores, outcome.replicates)
+        guards.record(db, db.get_one(Phase, submission.phase_id), submission, live, outcome.final)
 
 
 def _requeue(db: Session, submission: Submission, run: Run, reason: str) -> None:

@@ -78,6 +78,8 @@ class SubmissionView(View):
     # Each with the reason, which a hidden run keeps to itself.
     missing_tasks: dict[str, str | None]
     score_withheld: bool
+    # Under the Ladder: the team's entry that this one did not clearly beat, and whose `overall` it shows.
+    held_by: str | None
     error: FailureView | None
     hashes: dict[str, str]
 
@@ -218,6 +220,7 @@ def _view(db: Session, submission: Submission, final: bool, now: datetime) -> Su
     hidden = run.stage == "hidden"
     scored = submission.status == "scored"
     shown = scored and phase.shows_scores(now)
+    step = db.get(Submission, submission.held_by_id) if submission.held_by_id else None
     return SubmissionView(
         id=submission.public_id,
         competition=db.get_one(Competition, phase.competition_id).slug,
@@ -249,18 +252,18 @@ def _view(db: Session, submission: Submission, final: bool, now: datetime) -> Su
         carried=submission.carried_from_id is not None,
         frozen=phase.frozen_at is not None,
         overall=submission.overall if shown else None,
-        tasks=score_details.views(submission.scores, detailed=not phase.sealed) if shown else {},
+        tasks=score_details.views(submission.scores, detailed=not phase.sealed) if shown and not step else {},
         missing_tasks=_missing(db, submission, run) if shown else {},
         score_withheld=scored and not shown,
+        held_by=step.public_id if shown and step else None,
         error=_failure(run) if submission.status == "failed" else None,
         hashes={} if hidden else run.hashes or {},
     )
 
 
 def _missing(db: Session, submission: Submission, run: Run) -> dict[str, str | None]:
-    absent = [
-        task["name"] for task in submission.phase.tasks if task["name"] not in (submission.scores or {})
-    ]
+    own = submission.live_scores or submission.scores or {}
+    absent = [task["name"] for task in submission.phase.tasks if task["name"] not in own]
     failures = units.failures(db, run) if absent and run.stage != "hidden" else {}
     return {name: str(failures[name]) if name in failures else None for name in absent}
 

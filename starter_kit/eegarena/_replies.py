@@ -160,6 +160,7 @@ class Submission(TypedDict):
     tasks: dict[str, TaskResult]
     missing_tasks: dict[str, str | None]
     score_withheld: bool
+    held_by: str | None
     error: Failure | None
     hashes: dict[str, str]
 

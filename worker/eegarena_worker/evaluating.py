@@ -4,31 +4,23 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from eegarena._errors import RunFailure
 from eegarena._hashing import hash_value
 from eegarena._pipeline import predict_units, protocol_hash
 from eegarena._release import Columns, Release
 from eegarena._sandbox import Limits, Sandbox
-from eegarena._units import Evaluation, Predicted, Unit, Weights, assemble, task_weights, units_of
+from eegarena._units import Predicted, Unit, Weights, assemble, task_weights, units_of
 from eegarena_core import predictions, release_cache, runs, submissions
 from eegarena_core.arena import Arena
 from eegarena_core.competitions import TaskView
 from eegarena_scoring import TaskWeights
+from eegarena_worker import scoring
 from eegarena_worker.environments import Environment
 
 
 def weights_of(tasks: Sequence[TaskView]) -> Weights:
     return {task.name: TaskWeights(task.weight, task.metric_weights) for task in tasks}
-
-
-def stored_scores(evaluation: Evaluation, *, sealed: bool) -> dict[str, Any]:
-    """A confusion matrix or a subject's figure tells much of hidden labels, so none is even stored."""
-    return {
-        name: {key: value for key, value in task.items() if key != "details" or not sealed}
-        for name, task in evaluation.to_json()["tasks"].items()
-    }
 
 
 @dataclass(frozen=True)
@@ -121,13 +113,23 @@ class Attempt:
         return Predicted(predictions=found, missing=missing, hashes=hashes)
 
     def _scored(self, release: Release, predicted: Predicted, weights: Weights) -> runs.Outcome:
-        evaluation = assemble(release, predicted, weights=weights, scored=self.claim.stage != "trial")
+        claim, evaluation = self.claim, assemble(release, predicted, weights=weights, scored=False)
+        if evaluation.error or claim.stage == "trial":
+            return runs.Outcome(error=evaluation.error, hashes=evaluation.hashes)
+        live, final = scoring.score(
+            release,
+            evaluation.predictions,
+            weights,
+            live_share=claim.live_share,
+            sealed=claim.stage == "hidden",
+        )
         return runs.Outcome(
-            error=evaluation.error,
-            overall=evaluation.overall,
-            scores=stored_scores(evaluation, sealed=self.claim.stage == "hidden"),
+            overall=live.overall,
+            scores=live.scores,
+            replicates=live.replicates,
+            final=final,
             hashes=evaluation.hashes,
-            predictions_key=None if evaluation.overall is None else self._keep(evaluation.predictions),
+            predictions_key=self._keep(evaluation.predictions),
         )
 
     def _keep(self, columns: dict[str, Columns]) -> str:

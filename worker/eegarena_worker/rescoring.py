@@ -1,49 +1,64 @@
-"""Score entries again from their kept predictions, when an organiser has asked for it."""
+"""Score entries again from their kept predictions: when an organiser asks, or to add their replicates."""
 
 import logging
+import math
 import random
 from collections.abc import Callable
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, func, select
 from sqlalchemy.orm import Session
 
 from eegarena._errors import ArenaError
-from eegarena._units import Evaluation, named_protocols, score_predictions
-from eegarena_core import entries, locks, names, predictions, release_cache
+from eegarena_core import entries, guards, ladder, locks, names, predictions, release_cache, replicates
 from eegarena_core.arena import Arena
 from eegarena_core.competitions import Competition, Phase, TaskView
 from eegarena_core.entries import Run, Submission
 from eegarena_core.errors import UnavailableError
+from eegarena_core.guards import Figures
 from eegarena_core.releases import RegisteredRelease, ReleaseView
-from eegarena_worker.evaluating import stored_scores, weights_of
+from eegarena_worker import scoring
+from eegarena_worker.evaluating import weights_of
 
 logger = logging.getLogger(__name__)
 
+# It also marks an entry as tried, so that one which cannot have replicates is not tried for ever.
+_NO_INTERVALS = "It has no intervals. "
+_ASKED = Submission.rescore_asked_at.is_not(None)
+_LACKING = (
+    replicates.LACKING
+    & ~func.coalesce(Submission.rescore_problem, "").startswith(_NO_INTERVALS)
+    & Submission.runs.any(Run.predictions_key.is_not(None))
+)
+# So that an organiser's request never waits long behind them.
+_BACKFILLS_A_TURN = 50
+
+Result = tuple[Figures, Figures | None]
+
 
 def rescore_due(arena: Arena, interrupted: Callable[[], bool] = locks.never) -> None:
-    asked = select(Submission.id).join(Phase).where(Submission.rescore_asked_at.is_not(None))
-    with arena.read() as db:
-        due = list(db.scalars(asked.where(Phase.queue.in_(arena.settings.queue_names))))
-    # Two workers that do the same entry only waste time, and in random order they seldom do.
-    random.shuffle(due)
-    for key in due:
+    for key in [*_due(arena, _ASKED), *_due(arena, _LACKING & ~_ASKED)[:_BACKFILLS_A_TURN]]:
         if not interrupted():
             _rescore(arena, key, interrupted)
 
 
+def _due(arena: Arena, condition: ColumnElement[bool]) -> list[int]:
+    ours = select(Submission.id).join(Phase).where(Phase.queue.in_(arena.settings.queue_names))
+    with arena.read() as db:
+        due = list(db.scalars(ours.where(condition)))
+    # Two workers that do the same entry only waste time, and in random order they seldom do.
+    random.shuffle(due)
+    return due
+
+
 def _rescore(arena: Arena, key: int, interrupted: Callable[[], bool]) -> None:
     with arena.read() as db:
-        submission = db.get_one(Submission, key)
-        if (asked_at := submission.rescore_asked_at) is None:
+        if (submission := db.scalar(select(Submission).filter_by(id=key).where(_ASKED | _LACKING))) is None:
             return
-        phase = db.get_one(Phase, submission.phase_id)
-        release = ReleaseView.model_validate(db.get_one(RegisteredRelease, phase.release_id))
-        tasks = [TaskView.model_validate(task) for task in phase.tasks]
-        kept, sealed = _kept(db, submission), phase.sealed
-        may_lack = db.get_one(Competition, phase.competition_id).is_benchmark
+        asked_at, kept = submission.rescore_asked_at, _kept(db, submission)
+        work = _scorer(arena, db, db.get_one(Phase, submission.phase_id), interrupted)
     result, problem = None, None
     try:
-        result = _score(arena, release, tasks, kept, interrupted, may_lack=may_lack)
+        result = work(kept)
     except UnavailableError:
         raise
     except Exception as error:
@@ -52,14 +67,40 @@ def _rescore(arena: Arena, key: int, interrupted: Callable[[], bool]) -> None:
         logger.warning("An entry could not be rescored: %s", type(error).__name__)
         problem = str(error) if isinstance(error, ArenaError) else f"{type(error).__name__}: {error}"
     with arena.write() as db:
+        ladder.lock(db, key)
         submission = db.get_one(Submission, key, with_for_update=True)
-        if submission.rescore_asked_at != asked_at or _kept(db, submission) != kept:
-            return
-        if entries.is_frozen(db, submission.phase_id):
-            problem = "The phase was frozen first."
-        elif result is not None:
-            submission.overall, submission.scores = result.overall, stored_scores(result, sealed=sealed)
-        submission.rescore_asked_at, submission.rescore_problem = None, problem and names.storable(problem)
+        if submission.rescore_asked_at == asked_at and _kept(db, submission) == kept:
+            (_replace if asked_at else _backfill)(db, submission, result, problem and names.storable(problem))
+
+
+def _replace(db: Session, submission: Submission, result: Result | None, problem: str | None) -> None:
+    submission.rescore_asked_at, submission.rescore_problem = None, problem
+    phase = db.get_one(Phase, submission.phase_id)
+    if entries.is_frozen(db, phase.id):
+        submission.rescore_problem = "The phase was frozen first."
+    elif result is not None:
+        guards.record(db, phase, submission, *result)
+    else:
+        guards.rejudge(db, phase, submission.team_id)
+
+
+def _backfill(db: Session, submission: Submission, result: Result | None, problem: str | None) -> None:
+    """No score changes unasked, so this is safe in a frozen phase too."""
+    if result is not None and _agrees(submission, result[0]):
+        replicates.store(db, submission.id, *(side and side.replicates for side in result))
+    elif db.scalar(select(Submission.id).filter_by(id=submission.id).where(replicates.LACKING)):
+        why = problem or "Its predictions now give another score, as after a change of weights. Rescore it."
+        submission.rescore_problem = _NO_INTERVALS + why
+
+
+def _agrees(submission: Submission, live: Figures) -> bool:
+    stored = submission.live_scores or submission.scores or {}
+    if stored.keys() != live.scores.keys() or submission.exact_overall is None or live.overall is None:
+        return False
+    pairs = [(stored[name]["score"], result["score"]) for name, result in live.scores.items()]
+    return all(
+        math.isclose(*pair, abs_tol=1e-9) for pair in [(submission.exact_overall, live.overall), *pairs]
+    )
 
 
 def _kept(db: Session, submission: Submission) -> str | None:
@@ -73,20 +114,23 @@ def _kept(db: Session, submission: Submission) -> str | None:
     )
 
 
-def _score(
-    arena: Arena,
-    registered: ReleaseView,
-    tasks: list[TaskView],
-    kept: str | None,
-    interrupted: Callable[[], bool],
-    *,
-    may_lack: bool,
-) -> Evaluation:
-    found = {} if kept is None else predictions.load(arena.storage, kept)
-    absent = [task.name for task in tasks if task.name not in found]
-    if absent and (not may_lack or len(absent) == len(tasks)):
-        raise ArenaError(f"No predictions on this release are kept for {', '.join(absent)}. Rerun the entry.")
-    weights = weights_of(tasks)
-    with release_cache.borrowed(arena, registered, interrupted) as release:
-        overall, scores = score_predictions(release, found, weights)
-        return Evaluation(overall=overall, tasks=scores, protocols=named_protocols(release, weights))
+def _scorer(
+    arena: Arena, db: Session, phase: Phase, interrupted: Callable[[], bool]
+) -> Callable[[str | None], Result]:
+    """Reads the phase now, so that the slow part holds no transaction."""
+    registered = ReleaseView.model_validate(db.get_one(RegisteredRelease, phase.release_id))
+    weights = weights_of([TaskView.model_validate(task) for task in phase.tasks])
+    may_lack = db.get_one(Competition, phase.competition_id).is_benchmark
+    live_share, sealed = phase.live_share, phase.sealed
+
+    def score(kept: str | None) -> Result:
+        found = {} if kept is None else predictions.load(arena.storage, kept)
+        absent = [name for name in weights if name not in found]
+        if absent and (not may_lack or len(absent) == len(weights)):
+            raise ArenaError(
+                f"No predictions on this release are kept for {', '.join(absent)}. Rerun the entry."
+            )
+        with release_cache.borrowed(arena, registered, interrupted) as release:
+            return scoring.score(release, found, weights, live_share=live_share, sealed=sealed)
+
+    return score
