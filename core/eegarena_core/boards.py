@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from sqlalchemy.orm import Session
 
 from eegarena_core import (
     board_columns,
     board_ranks,
+    board_uncertainty,
     competitions,
     names,
     organisers,
@@ -18,6 +19,7 @@ from eegarena_core import (
 )
 from eegarena_core.accounts import UserView
 from eegarena_core.board_columns import ColumnView
+from eegarena_core.board_uncertainty import Bounds, Disclosure, RowUncertaintyView, UncertaintyView
 from eegarena_core.competitions import Competition, Phase, PhaseView, TaskView
 from eegarena_core.errors import InvalidError, NotFoundError
 from eegarena_core.rankings import Place
@@ -50,6 +52,8 @@ class RowView(View):
     score: float
     mean_rank: float | None
     tasks: dict[str, TaskScoreView]
+    uncertainty: RowUncertaintyView | None
+    task_intervals: dict[str, Bounds]
     pretrained_on: str | None
     entries: int
     submitted_at: datetime
@@ -77,7 +81,17 @@ class BoardView(View):
     matches: int
     offset: int
     my_rank: int | None
+    uncertainty: UncertaintyView
     leaderboard: list[RowView]
+
+
+class Shown(NamedTuple):
+    """The places that someone may see, in the order of the overall score. `exact` lifts the guards."""
+
+    places: list[Place]
+    final: bool
+    exact: bool
+    may: Disclosure
 
 
 def get(
@@ -115,6 +129,29 @@ def is_published(phase: Phase, now: datetime) -> bool:
     return phase.published_at is not None and phase.state(now) == "closed"
 
 
+def shown(
+    db: Session, phase: Phase, task: TaskView | None, *, final: bool, unveiled: bool, now: datetime
+) -> Shown:
+    # The best of many blind tries rewards volume, so a withheld phase has only its final ranking.
+    final = final or phase.scores != "live"
+    exact = final and (unveiled or phase.state(now) == "closed")
+    if not (unveiled or phase.shows_scores(now)):
+        places = []
+    elif not final:
+        places = rankings.best(db, phase, task.name if task else None)
+    # A frozen ranking is exact, and a deadline may be put off after the freeze.
+    elif phase.frozen_at is not None and (exact or not phase.guarded):
+        places = rankings.frozen(db, phase)
+    else:
+        places = rankings.final(db, phase, exact=exact)
+    may = Disclosure(
+        intervals=unveiled or phase.shows_intervals(now),
+        paired=exact or not (phase.ladder or phase.rounding),
+        rounding=None if exact else phase.rounding,
+    )
+    return Shown(places, final, exact, may)
+
+
 def _board(
     db: Session,
     user: UserView | None,
@@ -131,11 +168,12 @@ def _board(
     columns = board_columns.of_tasks(view.tasks, across=across)
     if task:
         columns = [columns[0], *(each for each in columns if each.task == task.name)]
-    column = _sort_column(columns, query.sort.strip() or (task.name if task else "overall"))
-    # The best of many blind tries rewards volume, so a withheld phase has only its final ranking.
-    final = query.final or phase.scores != "live"
+    places, final, _, may = shown(db, phase, task, final=query.final, unveiled=unveiled, now=now)
+    if may.rounding:
+        columns = [each for each in columns if not (each.task and each.metric)]
+    ranked_by, higher = task.name if task else None, rankings.higher_is_better(phase)
+    column = _sort_column(columns, query.sort.strip() or ranked_by or "overall")
     published = is_published(phase, now)
-    places = _places(db, phase, task, final=final) if unveiled or view.scores_visible else []
     prizes = final and phase is competition.phases[-1] and (unveiled or published)
     winners = _prize_places(places) if prizes else {}
     means = board_ranks.mean_ranks(places, view.tasks) if across and not task else {}
@@ -146,6 +184,12 @@ def _board(
     own = None if user is None else teams.team_of(db, user, competition.id)
     own_id = None if own is None else own.id
     found = _sorted(_matching(places, query.search), column, means)
+    page = found[query.offset :][: query.limit]
+    listed = [place for _, place in page]
+    assessed = board_uncertainty.assess(db, places, ranked_by, may, higher_is_better=higher)
+    bounds = board_uncertainty.task_intervals(
+        db, listed, [t.name for t in ([task] if task else view.tasks)], may
+    )
     rows = [
         RowView(
             rank=rank,
@@ -155,6 +199,8 @@ def _board(
             score=place.overall,
             mean_rank=means.get(place.team_id),
             tasks=score_details.views(_only(place.scores, task), detailed=detailed),
+            uncertainty=assessed.rows.get(place.team_id),
+            task_intervals=bounds[place.team_id],
             pretrained_on=place.pretrained_on,
             entries=place.entries,
             submitted_at=place.submitted_at,
@@ -162,14 +208,14 @@ def _board(
             prize_place=winners.get(place.team_id),
             special_prize=place.special_prize if prizes and place.stands else None,
         )
-        for rank, place in found[query.offset :][: query.limit]
+        for rank, place in page
     ]
     return BoardView(
         competition=competition.slug,
         phase=view,
         simulated=view.simulated,
         ranking="final" if final else "best",
-        task=task.name if task else None,
+        task=ranked_by,
         frozen_at=phase.frozen_at if final else None,
         published_at=phase.published_at if final and published else None,
         columns=columns,
@@ -178,18 +224,13 @@ def _board(
         matches=len(found),
         offset=query.offset,
         my_rank=next((rank for rank, place in enumerate(places, 1) if place.team_id == own_id), None),
+        uncertainty=board_uncertainty.with_axis(assessed, listed, ranked_by, higher_is_better=higher),
         leaderboard=rows,
     )
 
 
 def _only(scores: dict[str, Any], task: TaskView | None) -> dict[str, Any]:
     return {name: result for name, result in scores.items() if task is None or name == task.name}
-
-
-def _places(db: Session, phase: Phase, task: TaskView | None, *, final: bool) -> list[Place]:
-    if not final:
-        return rankings.best(db, phase, task.name if task else None)
-    return rankings.final(db, phase) if phase.frozen_at is None else rankings.frozen(db, phase)
 
 
 def _prize_places(places: list[Place]) -> dict[int, int]:

@@ -29,14 +29,23 @@ def board_csv(board: Mapping[str, Any]) -> bytes:
     keys = (*_ROW_KEYS, "submitted_at")
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(
-        map(inert_cell, [*keys, *(column["key"] for column in columns), *shared, "pretrained_on"])
-    )
+    tasks = [task["name"] for task in phase["tasks"] if board.get("task") in (None, task["name"])]
+    header = [*keys, *(column["key"] for column in columns), *shared, "pretrained_on"]
+    writer.writerow(map(inert_cell, [*header, *_uncertainty({}, tasks)]))
     for row in board["leaderboard"]:
         figures = (figure_of(row, column) for column in columns)
         cells = [*(row[key] for key in keys), *figures, *shared.values(), row.get("pretrained_on")]
-        writer.writerow(map(inert_cell, cells))
+        writer.writerow(map(inert_cell, [*cells, *_uncertainty(row, tasks).values()]))
     return text.getvalue().encode("utf-8-sig")
+
+
+def _uncertainty(row: Mapping[str, Any], tasks: list[str]) -> dict[str, object]:
+    own, of_tasks = row.get("uncertainty") or {}, row.get("task_intervals") or {}
+    cells = {key: own.get(key) for key in ("chance_of_first", "against_baseline")}
+    spans = {key: own.get(key) for key in ("rank_range", "interval")}
+    for key, span in (spans | {f"{task}.interval": of_tasks.get(task) for task in tasks}).items():
+        cells[f"{key}_low"], cells[f"{key}_high"] = span or (None, None)
+    return cells
 
 
 def figure_of(row: Mapping[str, Any], column: Mapping[str, Any]) -> float | None:

@@ -8,7 +8,7 @@ from typing import Self, cast
 
 from eegarena._connection import Connection, RequestError, patiently
 from eegarena._credentials import find_server, find_token
-from eegarena._replies import Board, Competition, Participation, Quota, Submission, Team, User
+from eegarena._replies import Board, Comparison, Competition, Participation, Quota, Submission, Team, User
 
 _PATIENCE_SECONDS = 120.0
 
@@ -99,6 +99,22 @@ class Client:
         )
         return cast(Board, board)
 
+    def compare(
+        self,
+        first: str,
+        second: str,
+        *,
+        competition: str | None = None,
+        phase: str | None = None,
+        final: bool = False,
+        task: str | None = None,
+        withheld: bool = False,
+    ) -> Comparison:
+        """The paired difference of two entries: each a team on the board, or a submission id of your own."""
+        route = ("competitions", self._slug(competition), *["manage"] * withheld, "leaderboard", "compare")
+        found = self._api.get(*route, first=first, second=second, phase=phase, final=final, task=task)
+        return cast(Comparison, found)
+
     def export(
         self,
         *,
@@ -111,6 +127,13 @@ class Client:
         """Every row of a board. Organisers may ask for `withheld` scores."""
         route = ("competitions", self._slug(competition), *["manage"] * withheld, "leaderboard", "export")
         return cast(Board, self._api.get(*route, phase=phase, final=final, task=task))
+
+    def final_report(
+        self, *, competition: str | None = None, phase: str | None = None, organisers: bool = False
+    ) -> str:
+        """A published phase's report as HTML. Organisers may ask for their own copy at any time."""
+        route = ("competitions", self._slug(competition), *["manage"] * organisers, "final-report")
+        return str(self._api.send("GET", *route, query={"phase": phase}, attached=True))
 
     def submit(
         self,

@@ -176,6 +176,46 @@ class Column(TypedDict):
     description: str
 
 
+class RowUncertainty(TypedDict):
+    interval: list[float]
+    rank_range: list[int] | None
+    chance_of_first: float | None
+    against_baseline: str | None
+
+
+class Uncertainty(TypedDict):
+    note: str | None
+    subjects: int | None
+    paired: bool
+    baseline: str | None
+    baseline_score: float | None
+    axis: list[float] | None
+
+
+class Difference(TypedDict):
+    task: str | None
+    label: str
+    first: float | None
+    second: float | None
+    difference: float | None
+    interval: list[float] | None
+    chance_better: float | None
+    verdict: str | None
+    note: str | None
+
+
+class Comparison(TypedDict):
+    competition: str
+    phase: str
+    simulated: bool
+    ranking: str
+    higher_is_better: bool
+    first: str
+    second: str
+    summary: str
+    differences: list[Difference]
+
+
 class Row(TypedDict):
     rank: int
     team: str
@@ -183,6 +223,8 @@ class Row(TypedDict):
     mine: bool
     score: float
     mean_rank: float | None
+    uncertainty: RowUncertainty | None
+    task_intervals: dict[str, list[float]]
     tasks: dict[str, TaskResult]
     pretrained_on: str | None
     entries: int
@@ -206,4 +248,5 @@ class Board(TypedDict):
     offset: int
     my_rank: int | None
     columns: list[Column]
+    uncertainty: Uncertainty
     leaderboard: list[Row]

@@ -1,0 +1,188 @@
+"""How sure a board's places are: intervals, rank ranges and the chance of being first."""
+
+import threading
+from collections import Counter, OrderedDict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy.orm import Session
+
+from eegarena_core import guards, replicates
+from eegarena_core.rankings import Place
+from eegarena_core.replicates import Summary
+from eegarena_core.views import View
+from eegarena_scoring import Standing, standings
+from eegarena_scoring._standings import Verdict
+
+Bounds = tuple[float, float]
+
+_KEPT_BOARDS = 32
+_kept: OrderedDict[object, list[Standing]] = OrderedDict()
+_working = threading.Lock()
+
+
+class RowUncertaintyView(View):
+    """Of the score that the board ranks by. All but `interval` need a board that is `paired`."""
+
+    interval: Bounds
+    rank_range: tuple[int, int] | None = None
+    chance_of_first: float | None = None
+    against_baseline: Verdict | None = None
+
+
+class UncertaintyView(View):
+    """`note` says why there are no intervals, or why to be wary of them.
+
+    `axis` suits a picture of this page's rows. A row far behind the others may lie outside it.
+    """
+
+    note: str | None = None
+    subjects: int | None = None
+    paired: bool = False
+    baseline: str | None = None
+    baseline_score: float | None = None
+    axis: Bounds | None = None
+
+
+class Disclosure(NamedTuple):
+    """How much a board may tell."""
+
+    intervals: bool
+    # Under the Ladder or rounding a paired difference would tell what they hold back.
+    paired: bool
+    rounding: float | None
+
+
+@dataclass(frozen=True)
+class Assessed:
+    board: UncertaintyView
+    rows: dict[int, RowUncertaintyView] = field(default_factory=dict)
+    """By team."""
+
+
+AFTER_THE_CLOSE = "Intervals come when the phase has closed. Until then it tells only the score."
+UNPAIRED = "Rank ranges and comparisons would undo this board’s guards, so only the final ranking has them."
+
+
+def score_of(place: Place, task: str | None) -> float:
+    score: float = place.overall if task is None else place.scores[task]["score"]
+    return score
+
+
+def assess(
+    db: Session, places: Sequence[Place], task: str | None, may: Disclosure, *, higher_is_better: bool
+) -> Assessed:
+    """`places` are the whole board, best first."""
+    places = [place for place in places if task is None or task in place.scores]
+    if not places:
+        return Assessed(UncertaintyView())
+    if not may.intervals:
+        return Assessed(UncertaintyView(note=AFTER_THE_CLOSE))
+    side = places[0].side
+    found = _on_common_draws(replicates.summaries(db, [place.figures_of for place in places], side, task))
+    first = next((place.figures_of for place in places if place.figures_of in found), 0)
+    # An entry may be rescored or fail between two queries.
+    if (sample := replicates.load(db, [first], side, task).get(first)) is None:
+        return Assessed(UncertaintyView(note="No intervals yet: the workers add them when they are free."))
+    if (interval := sample.interval()).bounds is None:
+        return Assessed(UncertaintyView(note=interval.note, subjects=sample.subjects))
+
+    baseline = next((at for at, place in enumerate(places) if place.baseline), None)
+    ranked = _standings(db, places, task, found, baseline, higher_is_better) if may.paired else []
+    held_against = baseline is not None and places[baseline].figures_of in found
+    rows = {}
+    for at, place in enumerate(places):
+        if (own := found.get(place.figures_of)) and own.bounds:
+            rows[place.team_id] = RowUncertaintyView(
+                interval=_rounded(own.bounds, may),
+                rank_range=ranked[at].rank_range if ranked else None,
+                chance_of_first=ranked[at].chance_of_first if ranked else None,
+                against_baseline=ranked[at].against_baseline if ranked and held_against else None,
+            )
+    notes = [interval.note, None if may.paired else UNPAIRED]
+    if lacking := len(places) - len(rows):
+        held = " In the others’ rank ranges their scores count as exact." if ranked else ""
+        notes.append(f"No interval yet for {lacking:,} of {len(places):,} entries.{held}")
+    board = UncertaintyView(
+        note=" ".join(filter(None, notes)) or None,
+        subjects=sample.subjects,
+        paired=bool(ranked),
+        baseline=None if baseline is None else places[baseline].team,
+        baseline_score=None if baseline is None else score_of(places[baseline], task),
+    )
+    return Assessed(board, rows)
+
+
+def task_intervals(
+    db: Session, places: Sequence[Place], tasks: Sequence[str], may: Disclosure
+) -> dict[int, dict[str, Bounds]]:
+    """By team and task."""
+    intervals: dict[int, dict[str, Bounds]] = {place.team_id: {} for place in places}
+    for task in tasks if places and may.intervals else ():
+        found = replicates.summaries(db, [place.figures_of for place in places], places[0].side, task)
+        for place in places:
+            if task in place.scores and (own := found.get(place.figures_of)) and own.bounds:
+                intervals[place.team_id][task] = _rounded(own.bounds, may)
+    return intervals
+
+
+def with_axis(
+    assessed: Assessed, page: Sequence[Place], task: str | None, *, higher_is_better: bool
+) -> UncertaintyView:
+    """One broken entry must not squeeze all the others into a point, so the axis leaves stragglers out."""
+    sign = 1 if higher_is_better else -1
+    spans = [
+        sorted(sign * value for value in (*own.interval, score_of(place, task)))
+        for place in page
+        if (own := assessed.rows.get(place.team_id))
+    ]
+    if not spans:
+        return assessed.board
+    worst = sorted((span[0] for span in spans), reverse=True)
+    high, median = max(span[-1] for span in spans), worst[(len(worst) - 1) // 2]
+    low = min(value for value in worst if high == median or value >= median - 4 * (high - median))
+    if (baseline := assessed.board.baseline_score) is not None:
+        low, high = min(low, sign * baseline), max(high, sign * baseline)
+    return assessed.board.model_copy(update={"axis": (low, high) if higher_is_better else (-high, -low)})
+
+
+def _rounded(bounds: Bounds, may: Disclosure) -> Bounds:
+    return guards.rounded(bounds[0], may.rounding), guards.rounded(bounds[1], may.rounding)
+
+
+def _on_common_draws(found: dict[int, Summary]) -> dict[int, Summary]:
+    """While a phase is rescored on other subjects, its entries are on two sets of draws."""
+    common = [draws for draws, _ in Counter(each.draws for each in found.values()).most_common(1)]
+    return {key: each for key, each in found.items() if each.draws in common}
+
+
+def _standings(
+    db: Session,
+    places: Sequence[Place],
+    task: str | None,
+    found: dict[int, Summary],
+    baseline: int | None,
+    higher_is_better: bool,
+) -> list[Standing]:
+    """Worked out once for each state of a board. The key is the content, so nothing has to expire it."""
+    content = (found[p.figures_of].digest if p.figures_of in found else score_of(p, task) for p in places)
+    key = (tuple(content), baseline, higher_is_better)
+    with _working:
+        if key not in _kept:
+            loaded = replicates.load(db, list(found), places[0].side, task)
+            if {(k, replicates.digest(v)) for k, v in loaded.items()} != {
+                (k, v.digest) for k, v in found.items()
+            }:
+                return []  # The board has changed under this request.
+            like = next(iter(loaded.values()))
+            entries = [
+                loaded.get(p.figures_of) or replace(like, values=np.full_like(like.values, score_of(p, task)))
+                for p in places
+            ]
+            _kept[key] = standings(entries, higher_is_better=higher_is_better, baseline=baseline)
+            if len(_kept) > _KEPT_BOARDS:
+                _kept.popitem(last=False)
+        _kept.move_to_end(key)
+        return _kept[key]
