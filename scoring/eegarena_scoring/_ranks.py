@@ -12,11 +12,12 @@ def spearman(sample: Sample, truth: Floats, predicted: Floats) -> Floats:
     parts = []
     for counts in sample.row_counts():
         first, second = rank_truth(counts), rank_predicted(counts)
-        spread = (counts * first**2).sum(axis=1)
-        scale = np.sqrt(spread * (counts * second**2).sum(axis=1))
-        value = np.where(scale > 0, ratio((counts * first * second).sum(axis=1), scale), 0.0)
-        parts.append(np.where(spread > 0, np.clip(value, -1, 1), np.nan))
-    return np.concatenate(parts)
+        pairs = ((first, first), (second, second), (first, second))
+        parts.append([np.einsum("dr,dr,dr->d", counts, *pair) for pair in pairs])
+    spread, spread_predicted, together = np.concatenate(parts, axis=1)
+    scale = np.sqrt(spread * spread_predicted)
+    value = np.where(scale > 0, ratio(together, scale), 0.0)
+    return np.where(spread > 0, np.clip(value, -1, 1), np.nan)
 
 
 def auroc(sample: Sample, positive: Flags, scores: Floats) -> Floats:
@@ -53,7 +54,7 @@ def _ranker(values: Floats) -> Callable[[Floats], Floats]:
 
     def rank(counts: Floats) -> Floats:
         below = np.zeros((len(counts), len(values) + 1))
-        np.cumsum(counts[:, order], axis=1, out=below[:, 1:])
-        return (below[:, first] + below[:, last] - below[:, -1:]) / 2
+        np.cumsum(counts.take(order, axis=1), axis=1, out=below[:, 1:])
+        return (below.take(first, axis=1) + below.take(last, axis=1) - below[:, -1:]) / 2
 
     return rank

@@ -18,6 +18,8 @@ Flags = NDArray[np.bool_]
 
 # Cells of the largest draws-by-something array held at once.
 CHUNK_CELLS = 2_000_000
+# Work that passes over its cells many times is quickest while they fit the processor's cache.
+_CACHED_CELLS = 16_000
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:
@@ -62,16 +64,24 @@ class Sample:
         high = -low
         np.minimum.at(low, self.subject, values)
         np.maximum.at(high, self.subject, values)
-        drawn = self.counts > 0
-        lowest: Floats = np.where(drawn, low, np.inf).min(axis=1)
-        highest: Floats = np.where(drawn, high, -np.inf).max(axis=1)
-        return lowest < highest
+        if not low.min() < high.max():
+            return np.zeros(len(self.counts), np.bool_)
+        # Most draws hold a value on each side of the middle one, and two products show it.
+        middle = np.sort(low)[np.isfinite(low).sum() // 2]
+        varies: Flags = (self.counts @ (low <= middle) > 0) & (self.counts @ (high > middle) > 0)
+        drawn = self.counts[~varies] > 0
+        varies[~varies] = np.where(drawn, low, np.inf).min(axis=1) < np.where(drawn, high, -np.inf).max(
+            axis=1
+        )
+        return varies
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
         """Divides by n. Summed within and between subjects, since E[xy] − E[x]E[y] cancels badly."""
         first_within, first_between = self._deviations(first)
-        second_within, second_between = self._deviations(second)
-        between = (self.counts * first_between * second_between) @ self._rows
+        second_within, second_between = (
+            (first_within, first_between) if second is first else self._deviations(second)
+        )
+        between = np.einsum("ds,ds,ds->d", self._drawn_rows, first_between, second_between)
         return ratio(self.total(first_within * second_within) + between, self.size)
 
     def variance(self, values: Floats) -> Floats:
@@ -79,13 +89,17 @@ class Sample:
 
     def row_counts(self) -> Iterator[Floats]:
         """How often each row was drawn, as (some draws, rows), for what no sum a subject can express."""
-        step = max(1, CHUNK_CELLS // max(1, len(self.subject)))
+        step = max(1, min(CHUNK_CELLS, _CACHED_CELLS) // max(1, len(self.subject)))
         for start in range(0, len(self.counts), step):
-            yield self.counts[start : start + step, self.subject]
+            yield self.counts[start : start + step].take(self.subject, axis=1)
 
     @cached_property
     def _rows(self) -> Floats:
         return self._sums(np.ones(len(self.subject)))
+
+    @cached_property
+    def _drawn_rows(self) -> Floats:
+        return self.counts * self._rows
 
     def _sums(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self.subject, values, minlength=self.counts.shape[1]), np.float64)
