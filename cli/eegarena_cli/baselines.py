@@ -7,9 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from eegarena_cli import extras, output
+from eegarena_cli import baselines_maps, baselines_pretrain, extras, output
 
 app = typer.Typer(help="Train and pack the reference models.", no_args_is_help=True)
+app.command()(baselines_pretrain.pretrain)
+app.command()(baselines_maps.scalp_maps)
 
 Name = Annotated[str, typer.Argument(help="A name from `eegarena baselines list`.")]
 Zip = Annotated[Path, typer.Option("--out", metavar="ZIP", help="The submission to write.")]
