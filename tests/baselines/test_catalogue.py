@@ -17,6 +17,8 @@ from support.releases import eeg2025_release, hbn_release, window_release
 WAYS = [(name, "train") for name, baseline in BASELINES.items() if baseline.trainer]
 # An encoder's sandboxes each load torch: test_fitted.py runs them all in one process.
 WAYS += [(name, "pack") for name, each in BASELINES.items() if each.packs_untrained and not each.is_encoder]
+# The xDAWN models' zips differ only in their options.
+WAYS = [(name, way) for name, way in WAYS if name == "xdawn-lda" or not name.startswith("xdawn-")]
 TRAINED = [name for name, way in WAYS if way == "train"]
 
 
