@@ -4,13 +4,16 @@ import os
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
 from eegarena_cli import output
+from eegarena_cli.evaluate_report import print_scores, with_intervals
+from eegarena_cli.replay import NOT_CLEAN, print_findings
 
 if TYPE_CHECKING:
+    from eegarena import Evaluation, Release, RunFailure
     from eegarena._requirements import Installer
     from eegarena._sandbox import Sandbox
 
@@ -43,11 +46,15 @@ def evaluate(
         Path | None,
         typer.Option(metavar="DIR", envvar="EEGARENA_WHEEL_FOLDER", help="Install requirements.txt from it."),
     ] = None,
+    replay: Annotated[
+        bool,
+        typer.Option("--replay", help="Then see whether it depends on order, other test items or chance."),
+    ] = False,
     as_json: output.JsonFlag = False,
 ) -> None:
     """Run a submission on a release and score it, as the server would."""
     import eegarena
-    from eegarena import _evaluating, _pipeline, _units
+    from eegarena import _evaluating, _pipeline, _replaying, _units
     from eegarena_scoring import TaskWeights
 
     asked: dict[str, Any] = {"memory_mb": memory, "timeout_s": timeout, "gpus": gpus}
@@ -60,6 +67,7 @@ def evaluate(
     opened, installer = eegarena.Release(release), _installer(package_index, wheel_folder)
     names = _evaluating.chosen(task, [*opened.tasks])
     weights = {name: TaskWeights(opened.tasks[name].spec.weight) for name in names}
+    findings = None
     try:
         with _sandbox(sandbox, image, gpus, is_submission=submission is None) as place:
             if gpus > place.gpus:
@@ -75,21 +83,38 @@ def evaluate(
                 installer=installer,
                 log=log,
             )
+            if replay and not result.error:
+                scored = result.predictions
+                with _pipeline.started(
+                    submission, opened, place, scored, {}, limits=limits, installer=installer, log=log
+                ) as run:
+                    findings = _replaying.replay(run, opened, [*scored], scored, seed=opened.hash).to_json()
     except eegarena.RunFailure as failure:
         result = eegarena.Evaluation(error=failure, simulated=opened.simulated)
     if as_json:
-        output.print_json(result.to_json())
+        output.print_json(with_intervals(result, opened) | ({"replay": findings} if replay else {}))
     elif not result.error:
-        from eegarena_cli.evaluate_report import print_scores
-
-        print_scores(result, opened)
+        _print(result, opened, findings)
+    if findings and findings["verdict"] != "clean":
+        raise typer.Exit(NOT_CLEAN)
     if result.error:
-        output.say(str(result.error))
-        if result.error.kind is eegarena.FailureKind.MISSING_PACKAGE and submission and not installer:
-            output.say(
-                "If the competition installs requirements.txt, give --package-index or --wheel-folder."
-            )
-        raise typer.Exit(1)
+        _fail(result.error, could_install=bool(submission and not installer))
+
+
+def _print(result: "Evaluation", release: "Release", findings: dict[str, Any] | None) -> None:
+    print_scores(result, release)
+    if findings:
+        print()
+        print_findings(findings)
+
+
+def _fail(error: "RunFailure", *, could_install: bool) -> NoReturn:
+    from eegarena._errors import FailureKind
+
+    output.say(str(error))
+    if error.kind is FailureKind.MISSING_PACKAGE and could_install:
+        output.say("If the competition installs requirements.txt, give --package-index or --wheel-folder.")
+    raise typer.Exit(1)
 
 
 def _sandbox(

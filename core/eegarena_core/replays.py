@@ -1,8 +1,11 @@
 """Replays of scored entries. Only organisers ask for one or see it. It changes no score and no quota."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
 
+from pydantic import Field
 from sqlalchemy import ForeignKey, func, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
@@ -11,8 +14,9 @@ from eegarena_core import audit, competitions, interventions, leases, organisers
 from eegarena_core.accounts import UserView
 from eegarena_core.arena import Arena
 from eegarena_core.competitions import Phase
-from eegarena_core.entries import Run, Submission
+from eegarena_core.entries import Run, Stage, Submission
 from eegarena_core.errors import ConflictError, InvalidError, NotFoundError
+from eegarena_core.releases import RegisteredRelease, ReleaseView
 from eegarena_core.teams import Team
 from eegarena_core.views import View
 
@@ -43,11 +47,11 @@ class ReplayView(View):
     asked_at: datetime
     outdated: bool
     verdict: Verdict | None = None
-    flags: list[Cause] = []
+    flags: list[Cause] = Field(default_factory=list)
     summary: str = ""
     tolerance: float = TOLERANCE
-    tasks: list[TaskReplay] = []
-    hashes: dict[str, str] = {}
+    tasks: list[TaskReplay] = Field(default_factory=list)
+    hashes: dict[str, str] = Field(default_factory=dict)
     runtime_changed: bool
     error_message: str | None
     seconds: float
@@ -62,6 +66,21 @@ class ReplayList(View):
 
     phase: str
     replays: list[ReplayView]
+
+
+@dataclass(frozen=True)
+class Order:
+    """All that a worker needs to do a replay. `owner` is the label of its sandboxes."""
+
+    owner: str
+    seed: str
+    submission_id: str
+    storage_key: str
+    stage: Stage
+    release: ReleaseView
+    tasks: list[str]
+    limits: Mapping[str, Any]
+    predictions_key: str | None
 
 
 def ask(db: Session, user: UserView, competition: str, submission_id: str, *, now: datetime) -> None:
@@ -109,9 +128,23 @@ def of_phase(db: Session, phase: Phase, *, now: datetime) -> dict[int, ReplayVie
     return {replay.submission_id: _view(db, replay, now) for replay in db.scalars(ours).all()}
 
 
-def owner(replay: Replay, submission_id: str) -> str:
-    """The label of its sandboxes."""
-    return f"replay-{submission_id}-{replay.claim}"
+def order(db: Session, replay: Replay) -> Order:
+    submission, run = db.get_one(Submission, replay.submission_id), db.get_one(Run, replay.run_id)
+    phase, scored = db.get_one(Phase, submission.phase_id), submission.scores or {}
+    # A benchmark's entry may lack some.
+    if not (tasks := [task["name"] for task in phase.tasks if task["name"] in scored]):
+        raise ConflictError("The entry has lost its score since the replay was asked for.")
+    return Order(
+        owner=f"replay-{submission.public_id}-{replay.claim}",
+        seed=str(replay.claim),
+        submission_id=submission.public_id,
+        storage_key=submission.storage_key,
+        stage=run.stage,
+        release=ReleaseView.model_validate(db.get_one(RegisteredRelease, run.release_id)),
+        tasks=tasks,
+        limits=phase.limits,
+        predictions_key=run.predictions_key,
+    )
 
 
 def is_abandoned(arena: Arena, label: str) -> bool:
@@ -124,7 +157,7 @@ def is_abandoned(arena: Arena, label: str) -> bool:
 
 
 def _ranking(db: Session, phase: Phase) -> list[rankings.Place]:
-    return rankings.final(db, phase) if phase.frozen_at is None else rankings.frozen(db, phase)
+    return rankings.final(db, phase, exact=True) if phase.frozen_at is None else rankings.frozen(db, phase)
 
 
 def _scored_run(db: Session, submission_id: int) -> int | None:

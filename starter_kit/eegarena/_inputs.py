@@ -82,9 +82,12 @@ def read_batches(path: Path) -> Iterator[WindowBatch]:
     return batches(np.load(path, mmap_mode="r"), _neighbours(path.parent))
 
 
+def batch_size(window_bytes: int, neighbours: int) -> int:
+    return max(1, min(_BATCH_WINDOWS, _BATCH_BYTES // (window_bytes * (1 + neighbours))))
+
+
 def batches(windows: Signal, neighbours: NDArray[np.int64] | None) -> Iterator[WindowBatch]:
-    copies = 1 if neighbours is None else 1 + neighbours.shape[1]
-    size = max(1, min(_BATCH_WINDOWS, _BATCH_BYTES // (windows[0].nbytes * copies)))
+    size = batch_size(windows[0].nbytes, 0 if neighbours is None else neighbours.shape[1])
     for start in range(0, len(windows), size):
         near = None if neighbours is None else neighbours[start : start + size]
         yield WindowBatch(np.array(windows[start : start + size]), **context_fields([windows], near))

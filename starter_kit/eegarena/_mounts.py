@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from eegarena._gathering import Gathered
 from eegarena._inputs import PART_FILES
 from eegarena._release import ReleaseTask
 
@@ -32,14 +33,20 @@ def test_mounts(
 ) -> dict[str, Path]:
     """The windows alone: a part's folder may hold labels too, for the folds that train on it."""
     if task._description:
-        task._tested(fold).write(folder / "test", labelled=False, checkpoint=checkpoint)
-        files = {f"/input/test/000/{path.name}": path for path in sorted((folder / "test").iterdir())}
-        return _description(task) | files
+        return gathered_mounts(task, task._tested(fold), folder, checkpoint)
     windows = PART_FILES[0]
     return _description(task) | {
         f"/input/test/{place:03d}/{windows}": task._part(part) / windows
         for place, part in enumerate(task.folds[fold].test)
     }
+
+
+def gathered_mounts(
+    task: ReleaseTask, test: Gathered, folder: Path, checkpoint: Callable[[], None]
+) -> dict[str, Path]:
+    test.write(folder / "test", labelled=False, checkpoint=checkpoint)
+    files = {f"/input/test/000/{path.name}": path for path in sorted((folder / "test").iterdir())}
+    return _description(task) | files
 
 
 def app_mounts(code: Path, folder: Path) -> dict[str, Path]:

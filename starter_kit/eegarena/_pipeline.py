@@ -1,8 +1,8 @@
 """The evaluation that the worker and `eegarena evaluate` share."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -22,7 +22,7 @@ from eegarena._units import Evaluation as Evaluation
 from eegarena._units import Predicted, Unit, Weights, assemble, task_weights, units_of
 from eegarena._units import score_predictions as score_predictions
 
-_NOT_THE_ENTRYS = (FailureKind.CANCELLED, FailureKind.PLATFORM_FAULT)
+NOT_THE_ENTRYS = (FailureKind.CANCELLED, FailureKind.PLATFORM_FAULT)
 
 
 def evaluate(
@@ -86,32 +86,62 @@ def predict_units(
     the entry declines or fails on is missing, and the others go on. Without an `installer`, a
     requirements.txt is passed over.
     """
-    hashes = {
-        "release": release.hash,
-        "runtime": _runtime(release, sandbox),
-        "protocol": protocol_hash(release, (unit.task for unit in units)),
-    }
+    hashes: dict[str, str] = {}
     try:
-        _check_release(release, sandbox)
-        with ExitStack() as stack:
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory("", "eegarena-run-", workspace)))
-            own: dict[str, Path] = {}
-            if submission is not None:
-                code = own["/submission"] = folder / "submission"
-                hashes["submission"] = _unpack(Path(submission), code, archive_limits or ArchiveLimits(), log)
-                if requirements := _requirements(code, installer, log):
-                    assert installer is not None
-                    lent = installer.installed(requirements, sandbox, log=log, cancelled=cancelled)
-                    if (packages := stack.enter_context(lent)).wheels:
-                        own["/packages"] = packages.folder
-                        hashes["runtime"] = hash_value([hashes["runtime"], packages.wheels])
-            mend = _package_mend(submission is None, installer is not None)
-            run = Run(folder, own, sandbox, limits or Limits(), log, cancelled, mend)
+        with started(
+            submission,
+            release,
+            sandbox,
+            [unit.task for unit in units],
+            hashes,
+            limits=limits,
+            archive_limits=archive_limits,
+            installer=installer,
+            log=log,
+            cancelled=cancelled,
+            workspace=workspace,
+        ) as run:
             return replace(_predict(run, release, units, partial=partial), hashes=hashes)
     except RunFailure as failure:
         return Predicted(error=failure, hashes=hashes)
     except (OSError, ReleaseError) as error:
         return Predicted(error=RunFailure(FailureKind.PLATFORM_FAULT, str(error)), hashes=hashes)
+
+
+@contextmanager
+def started(
+    submission: str | PathLike[str] | None,
+    release: Release,
+    sandbox: Sandbox,
+    tasks: Iterable[str],
+    hashes: dict[str, str],
+    *,
+    limits: Limits | None = None,
+    archive_limits: ArchiveLimits | None = None,
+    installer: Installer | None = None,
+    log: Callable[[str], None] = lambda text: None,
+    cancelled: Callable[[], bool] = lambda: False,
+    workspace: Path | None = None,
+) -> Iterator[Run]:
+    """Unpack a submission and install its packages. `hashes` is filled on the way, so a failure has some."""
+    hashes.update(
+        release=release.hash, runtime=_runtime(release, sandbox), protocol=protocol_hash(release, tasks)
+    )
+    _check_release(release, sandbox)
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory("", "eegarena-run-", workspace)))
+        own: dict[str, Path] = {}
+        if submission is not None:
+            code = own["/submission"] = folder / "submission"
+            hashes["submission"] = _unpack(Path(submission), code, archive_limits or ArchiveLimits(), log)
+            if requirements := _requirements(code, installer, log):
+                assert installer is not None
+                lent = installer.installed(requirements, sandbox, log=log, cancelled=cancelled)
+                if (packages := stack.enter_context(lent)).wheels:
+                    own["/packages"] = packages.folder
+                    hashes["runtime"] = hash_value([hashes["runtime"], packages.wheels])
+        mend = _package_mend(submission is None, installer is not None)
+        yield Run(folder, own, sandbox, limits or Limits(), log, cancelled, mend, hashes)
 
 
 def protocol_hash(release: Release, tasks: Iterable[str]) -> str:
@@ -135,7 +165,7 @@ def _predict(run: Run, release: Release, units: Sequence[Unit], *, partial: bool
         try:
             predicted.predictions[unit] = run.predict(release.tasks[unit.task], unit.fold)
         except RunFailure as failure:
-            if not partial or failure.kind in _NOT_THE_ENTRYS:
+            if not partial or failure.kind in NOT_THE_ENTRYS:
                 raise
             predicted.missing[unit.task] = failure
             run.log(f"{unit.task} has no score. {failure}\n")

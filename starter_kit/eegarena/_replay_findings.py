@@ -29,7 +29,7 @@ CHANGES: dict[Cause, str] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Check:
-    """Two passes compared. `difference` is the largest, and `limit` the most allowed, in the unit of TOLERANCE."""
+    """Two passes compared. `difference` is the largest; it and `limit` are in the unit of TOLERANCE."""
 
     cause: Cause
     rows: int

@@ -32,41 +32,54 @@ class Run:
     log: Callable[[str], None]
     cancelled: Callable[[], bool]
     package_mend: str
+    hashes: Mapping[str, str]
 
     def predict(self, task: ReleaseTask, fold: int) -> Columns:
         if not task.folds:
-            with self._stage("predict", task.name, subject_mounts(task)) as output:
-                return read_predictions(output, task.spec, task.rows)
-        title = task.name if len(task.folds) == 1 else f"{task.name}, fold {fold + 1} of {len(task.folds)}"
-        with ExitStack() as stack:
-            state = {}
-            if task.folds[fold].train:
-                with self._scratch() as folder:
-                    mounts = fit_mounts(task, fold, folder, self._checkpoint)
-                    state["/state"] = stack.enter_context(self._stage("fit", title, mounts))
-            tests = test_mounts(task, fold, stack.enter_context(self._scratch()), self._checkpoint)
+            return self.answer(task, fold, subject_mounts(task), task.rows, {})
+        with self.fitted(task, fold) as state, self.scratch() as folder:
+            tests = test_mounts(task, fold, folder, self.checkpoint)
             rows = sum(
                 len(np.load(path, mmap_mode="r")) for path in tests.values() if path.name == PART_FILES[0]
             )
-            if not state:
-                return self._trained_at_home(task, tests, rows)
-            seeds = Protocol.from_json(task.protocol if task._description else {}).seeds
-            output = stack.enter_context(self._stage("predict", title, tests | state))
+            return self.answer(task, fold, tests, rows, state)
+
+    @contextmanager
+    def fitted(self, task: ReleaseTask, fold: int) -> Iterator[dict[str, Path]]:
+        """The mount of what `fit` left. There is none where the task has no training."""
+        with ExitStack() as stack:
+            state = {}
+            if task.folds and task.folds[fold].train:
+                with self.scratch() as folder:
+                    mounts = fit_mounts(task, fold, folder, self.checkpoint)
+                    state["/state"] = stack.enter_context(self._stage("fit", _title(task, fold), mounts))
+            yield state
+
+    def answer(
+        self, task: ReleaseTask, fold: int, tests: dict[str, Path], rows: int, state: Mapping[str, Path]
+    ) -> Columns:
+        """Predict the `rows` that `tests` mounts."""
+        if task.folds and not state:
+            with self.scratch() as folder:
+                code = self.own.get("/submission")
+                return self._trained_at_home(
+                    task, tests | (app_mounts(code, folder / "app") if code else {}), rows
+                )
+        seeds = Protocol.from_json(task.protocol if task._description else {}).seeds if state else 0
+        with self._stage("predict", _title(task, fold), {**tests, **state}) as output:
             return read_predictions(output, task.spec, rows, seeds)
 
-    def _checkpoint(self) -> None:
+    def checkpoint(self) -> None:
         if self.cancelled():
             raise RunFailure(FailureKind.CANCELLED, "The run was cancelled.")
 
     @contextmanager
-    def _scratch(self) -> Iterator[Path]:
+    def scratch(self) -> Iterator[Path]:
         with tempfile.TemporaryDirectory(dir=self.folder) as folder:
             yield Path(folder)
 
     def _trained_at_home(self, task: ReleaseTask, mounts: dict[str, Path], rows: int) -> Columns:
         """A task of 2025. All of its starts share one time limit."""
-        if code := self.own.get("/submission"):
-            mounts = mounts | app_mounts(code, self.folder / f"app-{task.name}")
         run, reruns, deadline = self, Reruns(), time.monotonic() + self.limits.timeout_s
         while True:
             try:
@@ -88,7 +101,7 @@ class Run:
     ) -> Iterator[Path]:
         """Run one fresh sandbox, and yield the folder of what it wrote."""
         self.log(f"== {title}: {stage} ==\n")
-        with self._scratch() as output:
+        with self.scratch() as output:
             output.chmod(0o755)
             log = BoundedLog(self.log, self.limits.log_kb << 10)
 
@@ -117,3 +130,7 @@ class Run:
                     raise RunFailure(failure.kind, f"{failure.message} {self.package_mend}")
                 raise failure
             yield output
+
+
+def _title(task: ReleaseTask, fold: int) -> str:
+    return f"{task.name}, fold {fold + 1} of {len(task.folds)}" if len(task.folds) > 1 else task.name

@@ -23,6 +23,7 @@ from eegarena_core import (
     interventions,
     news,
     participation,
+    replays,
     reports,
     resumable_uploads,
     roster,
@@ -141,6 +142,7 @@ class World:
         with self.arena.write() as db:
             history.change(db, users["captain"], ids["submission_id"], chosen=True, now=now)
             interventions.disqualify(db, OPERATOR, SLUG, ids["disqualified"], MARKUP, now=now)
+            replays.ask(db, OPERATOR, SLUG, ids["submission_id"], now=now)
             roster.set_ban(db, OPERATOR, SLUG, "banned", MARKUP, now=now)
             administration.set_ban(db, OPERATOR, "expelled", MARKUP, now=now)
             for slug in (SLUG, "other"):

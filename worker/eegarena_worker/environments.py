@@ -4,14 +4,16 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
 from packaging.requirements import Requirement
 
 from eegarena._errors import ArenaError, FailureKind, RunFailure
 from eegarena._image_archives import ImageLimits
-from eegarena._requirements import Packages
+from eegarena._requirements import Installer, Packages
 from eegarena._sandbox import Sandbox
-from eegarena_core import runs, sweeper
+from eegarena_core import replays, runs, submissions, sweeper
 from eegarena_core.arena import Arena
 from eegarena_worker.sandboxes import breaches
 from eegarena_worker.sandboxes.docker_sandbox import Docker
@@ -21,14 +23,42 @@ from eegarena_worker.sandboxes.packages_index import Sources
 from eegarena_worker.server_sandbox import server_sandbox
 
 
+class Entry(NamedTuple):
+    """A submission that is ready to run. There is no `archive` where the sandbox's image holds it."""
+
+    archive: Path | None
+    sandbox: Sandbox
+    installer: Installer | None
+    sha256: str
+
+
 @dataclass(frozen=True)
 class Environment:
     arena: Arena
-    claim: runs.Claim
+    claim: runs.Claim | replays.Order
 
     @property
     def owner(self) -> str:
+        if isinstance(self.claim, replays.Order):
+            return self.claim.owner
         return f"{self.claim.submission_id}-{self.claim.run_id}-{self.claim.attempt}"
+
+    @contextmanager
+    def entry(
+        self, sandbox: Sandbox, *, log: Callable[[str], None], cancelled: Callable[[], bool]
+    ) -> Iterator[Entry]:
+        """Raises RunFailure for an image that cannot be used."""
+        sandbox = sandbox.labelled(self.owner)
+        with self.arena.read() as db:
+            brought = submissions.brought(db, self.claim.submission_id)
+        installer = self if brought.allowed.requirements else None
+        if brought.image is None:
+            with self.arena.storage.fetch(self.claim.storage_key) as archive:
+                yield Entry(archive, sandbox, installer, brought.sha256)
+            return
+        architecture = brought.allowed.architecture
+        with self.image(brought.image, architecture, sandbox, log=log, cancelled=cancelled) as ready:
+            yield Entry(None, ready, installer, brought.sha256)
 
     @contextmanager
     def image(

@@ -11,7 +11,7 @@ from eegarena._pipeline import predict_units, protocol_hash
 from eegarena._release import Columns, Release
 from eegarena._sandbox import Limits, Sandbox
 from eegarena._units import Predicted, Unit, Weights, assemble, task_weights, units_of
-from eegarena_core import predictions, release_cache, runs, submissions
+from eegarena_core import predictions, release_cache, runs
 from eegarena_core.arena import Arena
 from eegarena_core.competitions import TaskView
 from eegarena_scoring import TaskWeights
@@ -60,40 +60,26 @@ class Attempt:
 
     def _predicted(self, release: Release, units: Sequence[Unit]) -> Predicted:
         arena, claim = self.arena, self.claim
-        environment = Environment(arena, claim)
-        sandbox = self.sandbox.labelled(environment.owner)
-        with arena.read() as db:
-            brought = submissions.brought(db, claim.submission_id)
+        lent = Environment(arena, claim).entry(self.sandbox, log=self.log, cancelled=self.interrupted)
         with ExitStack() as stack:
-            archive = None
-            if brought.image is None:
-                archive = stack.enter_context(arena.storage.fetch(claim.storage_key))
-            else:
-                lent = environment.image(
-                    brought.image,
-                    brought.allowed.architecture,
-                    sandbox,
-                    log=self.log,
-                    cancelled=self.interrupted,
-                )
-                try:
-                    sandbox = stack.enter_context(lent)
-                except RunFailure as failure:
-                    return Predicted(error=failure)
+            try:
+                entry = stack.enter_context(lent)
+            except RunFailure as failure:
+                return Predicted(error=failure)
             predicted = predict_units(
-                archive,
+                entry.archive,
                 release,
-                sandbox,
+                entry.sandbox,
                 units,
                 limits=Limits(**claim.limits),
                 partial=claim.may_lack,
                 archive_limits=arena.settings.archive_limits,
-                installer=environment if brought.allowed.requirements else None,
+                installer=entry.installer,
                 log=self.log,
                 cancelled=self.interrupted,
                 workspace=self.workspace,
             )
-        predicted.hashes.setdefault("submission", brought.sha256)
+        predicted.hashes.setdefault("submission", entry.sha256)
         return predicted
 
     def _gathered(self, release: Release, units: Sequence[Unit]) -> Predicted:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 
-from eegarena_core import orphans, study_cells, sweeper, workers
+from eegarena_core import orphans, replays, study_cells, sweeper, workers
 from eegarena_core.chores import repeating
 from eegarena_core.database import utc_now
 from eegarena_core.errors import UnavailableError
@@ -67,7 +67,8 @@ class Pulse:
 
 def sweep(worker: Worker) -> None:
     def is_live(owner: str) -> bool:
-        return sweeper.is_live(worker.arena, owner) and not study_cells.is_abandoned(worker.arena, owner)
+        abandoned = any(jobs.is_abandoned(worker.arena, owner) for jobs in (study_cells, replays))
+        return not abandoned and sweeper.is_live(worker.arena, owner)
 
     try:
         worker.sandbox.remove_abandoned(is_live)

@@ -17,11 +17,13 @@ from eegarena_core.arena import Arena
 from eegarena_core.database import utc_now
 from eegarena_core.errors import UnavailableError
 from eegarena_core.leases import Job
+from eegarena_core.replays import Replay
 from eegarena_core.storage import StorageError
 from eegarena_core.study_cells import StudyCell
 from eegarena_worker import idle_jobs
 from eegarena_worker.evaluating import Attempt
 from eegarena_worker.lease import Lease
+from eegarena_worker.replaying import run_replay
 from eegarena_worker.study_cells import run_cell
 
 _LEAST_FREE_BYTES = 64 << 20
@@ -46,7 +48,7 @@ class Worker:
             while not self.stopping.is_set():
                 if (claim := self._claim_next()) is not None:
                     self._do(claim)
-                elif not self._do_idle(StudyCell, run_cell):
+                elif not (self._do_idle(Replay, run_replay) or self._do_idle(StudyCell, run_cell)):
                     return
 
     def run(self, run_id: int) -> None:
