@@ -25,6 +25,7 @@ OPTIONS = {"xdawn-hmm-ensemble": {"hmm_windows": 4}}
 PROTOCOLS = {}
 PROTOCOLS |= {name: {"head": "own", "epochs": 12, "learning_rate": 0.01} for name in ("eegnet", "deep4-net")}
 PROTOCOLS |= {name: {"head": "average", "learning_rate": 0.001} for name in ("labram", "eegpt", "reve")}
+PROTOCOLS["mst"] = {"learning_rate": 0.001, "epochs": 10}
 
 
 def task_for(name, folder, classes=("a", "b"), **options):
