@@ -6,7 +6,15 @@ from fastapi import APIRouter, Depends, Query
 from starlette.responses import Response, StreamingResponse
 
 from eegarena_api.context import Competition, Phase, TheArena, Visitor
-from eegarena_core import board_progress, boards, downloads, exports, released_code, results
+from eegarena_core import (
+    board_comparisons,
+    board_progress,
+    boards,
+    downloads,
+    exports,
+    released_code,
+    results,
+)
 from eegarena_core.arena import Arena
 from eegarena_core.database import utc_now
 from eegarena_core.submissions import LONGEST_PAGE
@@ -18,6 +26,7 @@ EXPORT: dict[int | str, dict[str, Any]] = {200: {"model": boards.BoardView, "con
 
 Final = Annotated[bool, Query(description="Rank each team's final entry, and not its best.")]
 Task = Annotated[str, Query(max_length=200, description="Rank by this task alone.")]
+Entry = Annotated[str, Query(max_length=200, description="A team on the board, or your own submission's id.")]
 Format = Annotated[exports.Format, Query(alias="format")]
 
 
@@ -33,6 +42,13 @@ async def _query(
 
 
 BoardQuery = Annotated[boards.Query, Depends(_query)]
+
+
+async def _pair(first: Entry, second: Entry, final: Final = False, task: Task = "") -> board_comparisons.Pair:
+    return board_comparisons.Pair(first=first, second=second, final=final, task=task)
+
+
+Pair = Annotated[board_comparisons.Pair, Depends(_pair)]
 
 
 def attached(arena: Arena, file: downloads.Download) -> Response:
@@ -55,6 +71,15 @@ def get_progress(
 ) -> board_progress.ProgressView:
     with arena.read() as db:
         return board_progress.get(db, visitor, competition, phase, now=utc_now())
+
+
+@router.get("/leaderboard/compare", openapi_extra=TOKEN_OPTIONAL)
+def compare_entries(
+    arena: TheArena, visitor: Visitor, competition: Competition, pair: Pair, phase: Phase = None
+) -> board_comparisons.ComparisonView:
+    """The difference of two entries' scores, on the same draws of subjects."""
+    with arena.read() as db:
+        return board_comparisons.get(db, visitor, competition, phase, pair, now=utc_now())
 
 
 @router.get("/leaderboard/export", responses=EXPORT)

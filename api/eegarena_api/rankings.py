@@ -6,9 +6,9 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from starlette.responses import Response
 
-from eegarena_api.boards import EXPORT, BoardQuery, Final, Format, Task
+from eegarena_api.boards import EXPORT, BoardQuery, Final, Format, Pair, Task
 from eegarena_api.context import Body, Competition, Phase, TheArena, User
-from eegarena_core import boards, exports, freezing, standing
+from eegarena_core import board_comparisons, boards, exports, freezing, standing
 from eegarena_core.database import utc_now
 
 router = APIRouter(prefix="/competitions/{competition}/manage", tags=["rankings"])
@@ -39,6 +39,14 @@ def get_unveiled_leaderboard(
     """The board, with its rows even while `phase.scores_visible` is false."""
     with arena.read() as db:
         return boards.unveiled(db, user, competition, phase, query, now=utc_now())
+
+
+@router.get("/leaderboard/compare")
+def compare_unveiled_entries(
+    arena: TheArena, user: User, competition: Competition, pair: Pair, phase: Phase = None
+) -> board_comparisons.ComparisonView:
+    with arena.read() as db:
+        return board_comparisons.unveiled(db, user, competition, phase, pair, now=utc_now())
 
 
 @router.get("/leaderboard/export", responses=EXPORT)

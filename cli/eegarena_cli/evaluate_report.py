@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from eegarena_cli import output
+from eegarena_cli import intervals, output
 
 if TYPE_CHECKING:
     from eegarena import Evaluation, Release
@@ -14,13 +14,33 @@ if TYPE_CHECKING:
 _MOST_CLASSES = 12
 
 
+def with_intervals(result: "Evaluation", release: "Release") -> dict[str, Any]:
+    """The evaluation as JSON. The tasks' intervals stand apart, as they do in a board's row."""
+    from eegarena_scoring import resample
+
+    if result.error:
+        return result.to_json()
+    asked = [release.tasks[name] for name in (*result.tasks, *result.missing)]
+    drawn = resample([task.spec for task in asked], {t.name: t.truth() for t in asked}, result.predictions)
+    overall = drawn.overall.interval()
+    tasks = {name: bounds for name, each in drawn.tasks.items() if (bounds := each.interval().bounds)}
+    return result.to_json() | {
+        "interval": overall.bounds,
+        "interval_note": overall.note,
+        "task_intervals": tasks,
+    }
+
+
 def print_scores(result: "Evaluation", release: "Release") -> None:
+    drawn = with_intervals(result, release)
     for name, task in result.tasks.items():
         if name in result.protocols:
             _print_details(release.tasks[name], task.details)
     rows = []
     for name, task in result.tasks.items():
         rows.append((name, "Score", f"{task.score:.4f}"))
+        if bounds := drawn["task_intervals"].get(name):
+            rows.append(("", "95% interval", intervals.span(bounds)))
         for metric in release.tasks[name].spec.metrics:
             label = f"{metric.label} ({metric.unit})" if metric.unit else metric.label
             rows.append(("", label, f"{task.metrics[metric.name]:.{metric.digits}f}"))
@@ -28,7 +48,9 @@ def print_scores(result: "Evaluation", release: "Release") -> None:
     output.print_table(("Task", "Metric", "Value"), rows, text_columns=2)
     for name, failure in result.missing.items():
         print(output.inert(f"\n{name} counts its worst score. {failure}"))
-    print(f"\nOverall: {result.overall:.4f}" + (" (on simulated data)" if result.simulated else ""))
+    spread = f", 95% interval {intervals.span(drawn['interval'])}" if drawn["interval"] else ""
+    print(f"\nOverall: {result.overall:.4f}{spread}" + (" (on simulated data)" if result.simulated else ""))
+    intervals.say_notes([drawn["interval_note"]])
 
 
 def _print_details(task: "ReleaseTask", details: Mapping[str, Any]) -> None:

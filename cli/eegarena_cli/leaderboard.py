@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eegarena_cli import output, results
+from eegarena_cli import intervals, output, results
 
 if TYPE_CHECKING:
     from eegarena._replies import Board, Column, PhaseTask, Row
@@ -71,6 +71,7 @@ def print_board(board: "Board") -> None:
         print("No submission has been scored in this phase.")
     else:
         _print_columns(board, [column for column in columns if not (column["task"] and column["metric"])])
+        _print_uncertainty(board)
         if declared := [row for row in board["leaderboard"] if row.get("pretrained_on")]:
             print()
             rows = [(str(row["rank"]), _team(row), str(row["pretrained_on"])) for row in declared]
@@ -78,10 +79,38 @@ def print_board(board: "Board") -> None:
         for task in phase["tasks"]:
             if board.get("task") not in (None, task["name"]):
                 continue
-            print(output.inert(f"\n{task['title']} ({task['name']}){simulated}{_terms(task)}"))
-            _print_columns(
-                board, [each for each in columns if each["metric"] and each["task"] == task["name"]]
-            )
+            metrics = [each for each in columns if each["metric"] and each["task"] == task["name"]]
+            if metrics or task.get("protocol"):
+                print(output.inert(f"\n{task['title']} ({task['name']}){simulated}{_terms(task)}"))
+                _print_columns(board, metrics)
+
+
+def _print_uncertainty(board: "Board") -> None:
+    from eegarena._chances import chance
+
+    # An older server sends none.
+    if not (sure := board.get("uncertainty")):
+        return
+    against = {"better": "better", "worse": "worse", "unclear": "cannot be told", None: ""}
+    header = ("Rank", "Team", "95% interval", "Could rank", "Chance of first", "Against baseline")
+    width = (6 if sure["baseline"] else 5) if sure["paired"] else 3
+    rows = [
+        (
+            str(row["rank"]),
+            _team(row),
+            intervals.span(own["interval"]),
+            "-".join(map(str, dict.fromkeys(own["rank_range"] or ()))),
+            chance(own["chance_of_first"]),
+            against[own["against_baseline"]],
+        )[:width]
+        for row in board["leaderboard"]
+        if (own := row["uncertainty"])
+    ]
+    if rows:
+        print()
+        output.print_table(header[:width], rows, text_columns=2)
+    if sure["note"]:
+        print(output.inert(f"\n{sure['note']}"))
 
 
 def _terms(task: "PhaseTask") -> str:

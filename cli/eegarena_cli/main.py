@@ -9,17 +9,20 @@ from eegarena_cli import (
     admin,
     baselines,
     check,
+    compare,
     competition,
     data,
     demo,
     doctor,
     evaluate,
     export,
+    final_report,
     init,
     leaderboard,
     login,
     output,
     pack,
+    replay,
     score,
     serve,
     study,
@@ -56,11 +59,15 @@ for command in (
     submissions.withdraw,
     submissions.note,
     leaderboard.leaderboard,
+    compare.compare,
     export.export,
+    final_report.final_report,
+    final_report.reproduce,
 ):
     app.command()(command)
 app.add_typer(competition.app, name="competition")
 app.add_typer(team.app, name="team")
+app.add_typer(replay.app, name="replay")
 app.add_typer(data.app, name="data")
 app.add_typer(baselines.app, name="baselines")
 app.add_typer(admin.app, name="admin")

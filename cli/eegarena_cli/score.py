@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eegarena_cli import output
+from eegarena_cli import intervals, output
 
 if TYPE_CHECKING:
     from eegarena_scoring import TaskSpec
@@ -52,12 +52,12 @@ def score(
             }
         )
     else:
-        rows = [("Score", _figure(result.score, 4))]
+        rows = [("Score", intervals.figure(result.score))]
         if spread.bounds:
-            rows.append(("95% interval", " to ".join(_figure(bound, 4) for bound in spread.bounds)))
+            rows.append(("95% interval", intervals.span(spread.bounds)))
         for metric in spec.metrics:
             label = f"{metric.label} ({metric.unit})" if metric.unit else metric.label
-            rows.append((label, _figure(result.metrics[metric.name], metric.digits)))
+            rows.append((label, intervals.figure(result.metrics[metric.name], metric.digits)))
         output.print_table((spec.name, "Value"), rows)
     if spread.note:
         output.say(spread.note)
@@ -72,7 +72,3 @@ def _spec(task: str, release: Path | None) -> "TaskSpec":
         other = "" if release else " For a benchmark's task, give its --release."
         raise ScoringError(f"There is no task {task!r}. Choose from: {', '.join(known)}.{other}")
     return known[task]
-
-
-def _figure(value: float, digits: int) -> str:
-    return f"{value:z.{digits}f}" if abs(value) < 1e9 else f"{value:.{digits}e}"

@@ -10,8 +10,10 @@ from urllib.parse import quote, urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from eegarena._chances import chance
 from eegarena_core.competitions import CompetitionView
 from eegarena_core.written_times import read_zone
+from eegarena_frontend.interval_plot import difference_axis, interval_axis
 from eegarena_frontend.metric_groups import grouped
 from eegarena_frontend.spread_plot import spread_plot
 
@@ -84,6 +86,7 @@ TEMPLATES = Environment(
     auto_reload=False,
 )
 TEMPLATES.filters.update(
-    {each.__name__: each for each in (figure, count, size, duration, when, with_code, path)}
+    {each.__name__: each for each in (figure, chance, count, size, duration, when, with_code, path)}
 )
 TEMPLATES.globals.update(static=static, grouped=grouped, spread_plot=spread_plot)
+TEMPLATES.globals.update(interval_axis=interval_axis, difference_axis=difference_axis)

@@ -47,7 +47,8 @@ class WindowTask(TaskSpec):
         subjects = _groups(truth["subject"])
         first = np.array([rows[0] for rows in subjects])
         # Summed in order of size, so that a tie does not hang on the order of the windows.
-        means = np.array([np.sort(said[rows] / len(rows), axis=0).sum(axis=0) for rows in subjects])
+        with np.errstate(over="ignore"):  # The metrics cap what is too large.
+            means = np.array([np.sort(said[rows] / len(rows), axis=0).sum(axis=0) for rows in subjects])
         each = self._measure_rows(Sample(sample.subject[first], sample.counts), true[first], means)
         return Measured(
             {**windows.metrics, **{f"subject_{name}": value for name, value in each.metrics.items()}},

@@ -1,6 +1,7 @@
 """Every route of the web application, asked by every role, against a table of who may."""
 
 import re
+from urllib.parse import urlencode
 
 import pytest
 from fastapi.routing import iter_route_contexts
@@ -32,6 +33,7 @@ PERSON, WHOLE = {"username": "bystander"}, {"size": "{size}", "sha256": "{sha256
 QUEUED, OVER = {"submission_id": "{queued}"}, {"competition": "other"}
 NEW_FILE = "name: New\ntimezone: UTC\nphases:\n- name: a\n  start: 2025-07-15\n  release: public"
 RELEASE, FREEZE = {"path": "public", "kind": "training"}, {"phase": "warm-up", "action": "freeze"}
+PAIR = urlencode({"phase": "warm-up", "first": MARKUP, "second": MARKUP})
 
 
 def may(who, body=None, query="", **ids):
@@ -62,8 +64,13 @@ API = {
     f"GET {C}/releases/{{release}}/archive": may(ALL),
     f"GET {C}/releases/{{release}}/files/{{path}}": may(ALL),
     f"GET {C}/leaderboard": may(ALL_BUT_REVOKED),
+    f"GET {C}/leaderboard/compare": may(ALL_BUT_REVOKED, query=PAIR),
     f"GET {C}/leaderboard/progress": may(ALL_BUT_REVOKED),
     f"GET {C}/leaderboard/export": may(ALL),
+    f"GET {C}/subgroups": may(ALL),
+    f"GET {C}/final-report": may(ALL, **OVER),
+    f"GET {M}/subgroups": may(ORGANISERS),
+    f"GET {M}/final-report": may(ORGANISERS),
     f"GET {C}/results": may(ALL),
     f"GET {C}/results/code/{{rank}}": may(ALL, **OVER),
     f"GET {C}/reports": may(ALL_BUT_REVOKED),
@@ -117,9 +124,14 @@ API = {
     f"POST {MANAGED}/disqualify": may(ORGANISERS, {"reason": "Why"}),
     f"POST {MANAGED}/reinstate": may(ORGANISERS, {"reason": ""}, submission_id="{disqualified}"),
     f"GET {M}/leaderboard": may(ORGANISERS),
+    f"GET {M}/leaderboard/compare": may(ORGANISERS, query=PAIR),
     f"GET {M}/leaderboard/export": may(ORGANISERS),
     f"GET {M}/ranking": may(ORGANISERS),
     f"POST {M}/ranking": may(ORGANISERS, FREEZE),
+    f"GET {M}/replays": may(ORGANISERS),
+    f"POST {M}/replays": may(ORGANISERS, {"phase": "warm-up"}),
+    f"GET {MANAGED}/replay": may(ORGANISERS),
+    f"POST {MANAGED}/replay": may(ORGANISERS, submission_id="{disqualified}"),
     f"GET {M}/standing": may(ORGANISERS),
     f"POST {M}/standing": may(ORGANISERS, {"team": MARKUP, "prize_eligible": False}),
     "GET /admin/audit": may(ADMIN),
@@ -152,7 +164,12 @@ PAGES = {
     f"GET {C}/news": may(ALL),
     f"GET {C}/pages/{{name}}": may(ALL),
     f"GET {C}/leaderboard": may(ALL),
+    f"GET {C}/leaderboard/compare": may(ALL),
     f"GET {C}/leaderboard/export": may(ALL),
+    f"GET {C}/subgroups": may(ALL),
+    f"GET {C}/final-report": may(ALL, **OVER),
+    f"GET {M}/subgroups": may(ORGANISERS),
+    f"GET {M}/final-report": may(ORGANISERS),
     f"GET {C}/results": may(ALL),
     f"GET {C}/results/code/{{rank}}": may(ALL, **OVER),
     f"GET {C}/reports/{{report_id}}": may(TEAM | ORGANISERS),
@@ -188,8 +205,12 @@ PAGES = {
     f"GET {M}/runs/{{submission_id}}": may(ORGANISERS),
     f"GET {M}/runs/{{submission_id}}/file": may(ORGANISERS),
     f"POST {M}/runs/{{submission_id}}": may(ORGANISERS, {"do": "rerun"}),
+    f"GET {M}/replays": may(ORGANISERS),
+    f"POST {M}/replays": may(ORGANISERS, {"phase": "warm-up", "top": "3"}),
+    f"GET {M}/replays/{{submission_id}}": may(ORGANISERS),
     f"GET {M}/results": may(ORGANISERS),
     f"POST {M}/results": may(ORGANISERS, FREEZE),
+    f"GET {M}/results/compare": may(ORGANISERS),
     f"GET {M}/results/export": may(ORGANISERS),
     "GET /admin/audit": may(ADMIN),
     "GET /admin/competitions/new": may(ADMIN),
@@ -297,12 +318,12 @@ def test_a_form_needs_the_visitors_own_token_from_this_site(world, ids, route):
 
 @pytest.mark.parametrize("route", [route for route in TABLE if route.startswith("GET")])
 def test_no_other_view_of_a_page_shows_markup_or_what_is_withheld(world, ids, route):
-    typed = "&".join(f"{name}={MARKUP}" for name in ("search", "code", "token", "team", "next"))
+    typed = "&".join(f"{name}={MARKUP}" for name in ("search", "code", "token", "team", "next", "first"))
     role = "admin" if TABLE[route][0] <= ORGANISERS else "captain"
     views = [({}, typed)]
     if "{submission_id}" in route:
         views += [({"submission_id": ids[name]}, "") for name in ("crashed", "failed", "disqualified")]
-    elif route.endswith((C, "leaderboard", "results", "export", "progress")):
+    elif route.endswith((C, "leaderboard", "results", "export", "progress", "compare")):
         views += [({}, "phase=warm-up"), ({}, "final=true&sort=hbn-behaviour&format=csv"), (OVER, "")]
     if "{competition}" in route:
         views.append(({"competition": "<blink>"}, ""))
