@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import ForeignKey, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
@@ -16,8 +16,15 @@ from eegarena_core.database import Table
 from eegarena_core.entries import Submission
 from eegarena_core.final_runs import FinalRun
 from eegarena_core.views import View
+from eegarena_scoring._bootstrap import ENOUGH_SUBJECTS
 
 PAGE = 50
+
+
+class Query(NamedTuple):
+    task: str = ""
+    limit: int = PAGE
+    offset: int = 0
 
 
 class SubgroupScores(Table):
@@ -79,19 +86,18 @@ def get(
     user: UserView | None,
     competition: str | None,
     phase: str | None,
+    query: Query,
     *,
-    task: str = "",
-    limit: int = PAGE,
-    offset: int = 0,
     now: datetime,
 ) -> SubgroupsView:
     """With a `user`, the organisers' table. Without, the public one."""
     found = competitions.find(db, competition) if user is None else organisers.require(db, user, competition)
     chosen = competitions.find_phase(found, phase, now)
     view, public = competitions.phase_view(chosen, now), is_public(found, chosen, now)
-    name = boards.find_task(view, task).name if task else None
+    name = boards.find_task(view, query.task).name if query.task else None
     entries = final_runs.of_phase(db, chosen) if user or public else []
-    groups, subjects, rows = table(db, chosen, entries[offset:][:limit], name, problems=user is not None)
+    page = entries[query.offset :][: query.limit]
+    groups, subjects, rows = table(db, chosen, page, name, problems=user is not None)
     return SubgroupsView(
         competition=found.slug,
         phase=view,
@@ -100,7 +106,7 @@ def get(
         subjects=subjects,
         groups=groups,
         teams=len(entries),
-        offset=offset,
+        offset=query.offset,
         rows=rows,
     )
 
@@ -180,6 +186,7 @@ def _figure(cell: dict[str, Any], whole: float, sign: int) -> FigureView | None:
     # Rounded, since a constant reaches one score by different sums.
     gains = [round(sign * (bound - whole), 9) for bound in cell["interval"] or (whole,)]
     against: Literal["better", "worse"] | None = None
-    if min(gains) > 0 or max(gains) < 0:
+    # On fewer, an interval is narrow enough to accuse an even-handed entry.
+    if cell["subjects"] >= ENOUGH_SUBJECTS and (min(gains) > 0 or max(gains) < 0):
         against = "better" if gains[0] > 0 else "worse"
     return FigureView(score=cell["score"], interval=cell["interval"], against_all=against)

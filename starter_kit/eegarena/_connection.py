@@ -55,13 +55,18 @@ class Connection:
         *path: str,
         query: dict[str, str | int | None] | None = None,
         headers: dict[str, str] | None = None,
+        attached: bool = False,
         **options: Any,
     ) -> Any:
+        """The reply's JSON or, with `attached`, the text of the file that it sends."""
         params = {name: value for name, value in (query or {}).items() if value is not None}
         try:
             url = "/".join(map(_segment, path))
             headers = (headers or {}) | self._authorization()
-            return self._read(self._http.request(method, url, params=params, headers=headers, **options))
+            response = self._http.request(method, url, params=params, headers=headers, **options)
+            if attached and response.is_success and "content-disposition" in response.headers:
+                return response.text
+            return self._read(response)
         except (UnicodeEncodeError, httpx.InvalidURL):
             message = "A name, note or password is far too long, or is not valid Unicode. Type it again."
             raise RequestError("invalid", message) from None

@@ -40,8 +40,18 @@ def divide(
         if (members := frozenset(subject for subject, own in labels.items() if own[trait] == name))
     }
     shown = [key for key, members in held.items() if len(members) >= FEWEST and scorable(members)]
-    while telling := _isolating(sorted(labels), [held[key] for key in shown]):
-        del shown[min(telling, key=lambda place: len(held[shown[place]]))]
+
+    def isolating(keys: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+        return [keys[place] for place in _isolating(sorted(labels), [held[key] for key in keys])]
+
+    dropped = []
+    while telling := isolating(shown):
+        dropped.append(min(telling, key=lambda key: len(held[key])))
+        shown.remove(dropped[-1])
+    # A group may have become harmless once others went after it.
+    for key in dropped[:-1]:
+        if not isolating([*shown, key]):
+            shown.append(key)
     return [Group(*key, members if key in shown else None) for key, members in held.items()]
 
 

@@ -38,7 +38,9 @@ def page(title: str, *body: Child) -> str:
     return f"<!doctype html>\n{tostring(root, encoding='unicode', method='html')}\n"
 
 
-def table(caption: str, header: Sequence[str], rows: Iterable[Sequence[Child]], *, text: int = 1) -> Element:
+def table(
+    caption: str, header: Sequence[Child], rows: Iterable[Sequence[Child]], *, text: int = 1
+) -> Element:
     """The first `text` columns are set left, and the rest, figures, right."""
 
     def line(name: str, cells: Sequence[Child]) -> Element:

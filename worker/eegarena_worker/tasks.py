@@ -16,9 +16,11 @@ from eegarena_worker.housekeeping import keeping_house
 from eegarena_worker.rescoring import rescore_due
 from eegarena_worker.running import Worker
 from eegarena_worker.server_sandbox import server_sandbox
+from eegarena_worker.subgroups import score_groups_due
 
 _LOOK_SECONDS = 1
 _ENTRY_SECONDS = 3
+_GROUP_SECONDS = 10
 _EXPIRY_SECONDS = 3600
 
 
@@ -67,12 +69,16 @@ def work(arena: Arena) -> int:
 def _tending_entries(worker: Worker) -> Iterator[None]:
     arena = worker.arena
 
+    def by_group() -> None:
+        score_groups_due(arena, worker.stopping.is_set)
+
     def expire() -> None:
         resumable_uploads.remove_expired(arena, now=utc_now())
 
     with (
         repeating("carry-over", lambda: carrying.carry_due(arena, now=utc_now()), seconds=_ENTRY_SECONDS),
         repeating("rescoring", lambda: rescore_due(arena, worker.stopping.is_set), seconds=_ENTRY_SECONDS),
+        repeating("scoring by group", by_group, seconds=_GROUP_SECONDS),
         repeating("removal of old uploads", expire, seconds=_EXPIRY_SECONDS),
     ):
         yield
