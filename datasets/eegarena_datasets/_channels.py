@@ -50,6 +50,12 @@ def _numbered(keys: Sequence[str]) -> bool:
     return "a3" in keys
 
 
+def is_numbered_cap(names: Sequence[str]) -> bool:
+    """BioSemi's and EGI's share a few names with the 10-20 system, but not its electrodes."""
+    keys = [channel_key(name) for name in names]
+    return _numbered(keys) or "e3" in keys
+
+
 def standard_name(name: str) -> str:
     """Spell an electrode, or a bipolar pair, as the 10-05 system does. Any other name stays."""
     sites = _sites(name)

@@ -3,13 +3,14 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
 from eegarena._tables import read_table
 from eegarena._text import FileError, listed
 from eegarena_datasets._benchmark import Benchmark
+from eegarena_datasets._bids import side_files
 from eegarena_datasets._errors import DataError, UnusableRecording
 from eegarena_datasets._marker_csv import open_marker_csv
 from eegarena_datasets._recipes import ODDBALL as RECIPE
@@ -23,8 +24,10 @@ _WORDS = {
     **dict.fromkeys(("target", "deviant", "oddball", "rare"), 1),
 }
 _NUMBERS = {"1": 0, "2": 1}
-_SUBJECT = re.compile(
-    r"sub-[a-z0-9]+|(subject|subj|sub|participant|vp|s|p)[-_ ]?[0-9]+(?![0-9a-z])", re.IGNORECASE
+# A word comes before a letter, wherever it stands: P3 and P300 name the paradigm, as in P3/sub-001.
+_SUBJECTS = (
+    re.compile(r"sub-[a-z0-9]+|(subject|subj|sub|participant|vp)[-_ ]?[0-9]+(?![0-9a-z])", re.IGNORECASE),
+    re.compile(r"(?!p300)[sp][-_ ]?[0-9]+(?![0-9a-z])", re.IGNORECASE),
 )
 _STIMULUS = re.compile(r"(?:stimulus/)?(?:s\s*(?=[0-9]))?(.*?)(?:(?<=[0-9])\.0)?", re.DOTALL)
 _COPIES = ("derivatives", "sourcedata", "code", "stimuli")
@@ -51,7 +54,7 @@ def _find(files: Files) -> Found:
                 "Recordings whose path names no subject, as sub-01 or subject1 would, count as one subject's."
             )
         opener = partial(open_marker_csv if path.suffix.lower() == ".csv" else SignalFile, path)
-        events = partial(_events, path, classes, found.notes)
+        events = partial(_events, side_files(files.root, path, "events.tsv"), classes, found.notes)
         found.recordings.append(Recording(subject or "subject", name.as_posix(), opener, events))
     return found
 
@@ -72,7 +75,8 @@ def _signal_paths(root: Path) -> list[Path]:
 
 
 def _subject(name: Path) -> str | None:
-    return next((match[0] for part in name.parts if (match := _SUBJECT.match(part))), None)
+    matches = (pattern.match(part) for pattern in _SUBJECTS for part in name.parts)
+    return next((match[0] for match in matches if match), None)
 
 
 def _key(marker: str) -> str:
@@ -96,21 +100,22 @@ def _read_classes(path: Path) -> dict[str, int]:
     return classes
 
 
-def _marker_lists(path: Path, source: Source) -> list[list[tuple[float, str]]]:
+def _marker_lists(tables: Sequence[Path], source: Source) -> list[list[tuple[float, str]]]:
     """Each column of BIDS events that may name the stimulus, or else the file's own markers."""
-    events = path.with_name(f"{path.stem.removesuffix('_eeg')}_events.tsv")
-    if not events.exists():
+    if not tables:
         return [[(marker.onset, marker.text) for marker in source.markers()]]
     try:
-        table = read_table(events, required=["onset"])
+        table = read_table(tables[0], required=["onset"])
         columns = [table.text(name) for name in ("trial_type", "value") if name in table]
         return [list(zip(table.numbers("onset").tolist(), column, strict=True)) for column in columns]
     except FileError as error:
         raise UnusableRecording(f"damaged: {error}") from None
 
 
-def _events(path: Path, given: Mapping[str, int] | None, notes: list[str], source: Source) -> list[Event]:
-    lists = _marker_lists(path, source)
+def _events(
+    tables: Sequence[Path], given: Mapping[str, int] | None, notes: list[str], source: Source
+) -> list[Event]:
+    lists = _marker_lists(tables, source)
     for classes in [given] if given else [_WORDS, _NUMBERS]:
         for markers in lists:
             events = [Event(classes[key], onset) for onset, text in markers if (key := _key(text)) in classes]

@@ -23,12 +23,13 @@ class SubjectSplit:
     folds: int = 5
     # The published split of the whole data set: the subjects to train, validate and test on.
     published: tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]] | None = None
+    # An organiser's own split holds for whoever is left. A data set's is of use only when whole.
+    binding: bool = False
 
     def assign(self, subjects: Collection[str], classes: Mapping[str, str] | None = None) -> dict[str, str]:
         """Return each subject's side of the fixed split. With `classes`, each class is split apart."""
-        if self.is_published_for(subjects):
-            sides = zip(("train", "valid", "test"), self.published or (), strict=True)
-            return {name: side for side, names in sides for name in names}
+        if self.published and (self.binding or not self.mismatched(subjects)):
+            return self._as_published(subjects)
         assigned: dict[str, str] = {}
         for group in self._groups(subjects, classes):
             test = min(len(group) - 2, max(1, round(self.test * len(group))))
@@ -38,10 +39,20 @@ class SubjectSplit:
             )
         return assigned
 
-    def is_published_for(self, subjects: Collection[str]) -> bool:
-        return self.published is not None and {name for side in self.published for name in side} == {
-            *subjects
-        }
+    def mismatched(self, subjects: Collection[str]) -> list[str]:
+        """Who is in the published split or among `subjects`, and not in both."""
+        return sorted({name for side in self.published or () for name in side} ^ {*subjects})
+
+    def _as_published(self, subjects: Collection[str]) -> dict[str, str]:
+        assigned: dict[str, str] = {}
+        for side, names in zip(("train", "valid", "test"), self.published or (), strict=True):
+            if not (present := [name for name in names if name in subjects]):
+                raise DataError(
+                    f"No subject under split.subjects.{side} has a recording that can be used. "
+                    "Mend the recordings, or name others."
+                )
+            assigned |= dict.fromkeys(present, side)
+        return assigned
 
     def make_folds(self, subjects: Collection[str], classes: Mapping[str, str] | None = None) -> list[Fold]:
         if self.kind == "fixed":

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegarena._people import Person
-from eegarena_datasets._channels import channel_key, find_channels, standard_name
+from eegarena_datasets._channels import channel_key, find_channels, is_numbered_cap, standard_name
 from eegarena_datasets._dataset import Progress
 from eegarena_datasets._errors import UnusableRecording
 from eegarena_datasets._filters import resampled
@@ -129,12 +129,12 @@ def _choose_channels(recipe: Recipe, placed: Sequence[Placed]) -> tuple[tuple[st
     for name in (name for one in placed for name in one.eeg_names):
         if 2 * counts[channel_key(name)] > len(placed):
             names.setdefault(channel_key(name), standard_name(name))
-    held = tuple(name for name in recipe.channels if channel_key(name) in names)
+    named = () if is_numbered_cap([*names]) else names
+    held = tuple(name for name in recipe.channels if channel_key(name) in named)
     # One channel less its own average is nothing.
     chosen = held if len(held) > recipe.average_reference else tuple(names.values())
     if not recipe.channels or chosen == recipe.channels:
         return chosen, []
-    return chosen, [
-        f"The data has {len(held)} of the recipe's {len(recipe.channels)} channels. "
-        f"The task uses {', '.join(chosen)}."
-    ]
+    uses = ", ".join(chosen) if len(chosen) <= len(recipe.channels) else f"its {len(chosen)} EEG channels"
+    note = f"The data has {len(held)} of the recipe's {len(recipe.channels)} channels. The task uses {uses}."
+    return chosen, [note]

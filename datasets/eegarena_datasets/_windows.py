@@ -1,7 +1,7 @@
 """Write a window task: survey its recordings, cut them a subject at a time, and make its folds."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, replace
 from functools import partial
@@ -13,6 +13,7 @@ from eegarena._part_writer import PartWriter
 from eegarena._release import Fold, Layout
 from eegarena._release_writer import ReleaseWriter
 from eegarena._task_descriptions import Description
+from eegarena._text import listed
 from eegarena_datasets._channels import positions
 from eegarena_datasets._cutting import Cut, cut, neighbours, normalised, spool
 from eegarena_datasets._dataset import Request
@@ -62,14 +63,12 @@ def write_windows(task: WindowTask, request: Request, writer: ReleaseWriter) -> 
         folds = _folds(task, parts.names, by_subject)
     except DataError as error:
         raise DataError(f"{error}{_why_few(problems)}") from None
-    if request.settings.protocol.validation == "segment":
-        folds = [Fold(train=(*fold.train, *fold.valid), valid=(), test=fold.test) for fold in folds]
     output.folds = tuple(folds)
     writer.describe(found.people)
     output.protocol = _stored_protocol(task, request, found.channels, folds)
     for problem in problems:
         writer.leave_out(**asdict(problem), task=task.name if len(request.tasks) > 1 else None)
-    for note in [*notes, *parts.notes(), *_split_notes(task, parts.names)]:
+    for note in [*notes, *parts.notes(), *_split_notes(task, parts.names, folds)]:
         writer.note(note)
 
 
@@ -160,11 +159,19 @@ def _folds(
     return folds_within(parts)
 
 
-def _split_notes(task: WindowTask, subjects: Iterable[str]) -> list[str]:
+def _split_notes(task: WindowTask, subjects: Collection[str], folds: Sequence[Fold]) -> Iterator[str]:
     split = task.split
-    if split.kind != "fixed" or split.published is None or split.is_published_for(list(subjects)):
-        return []
-    return [f"The published split of {task.name} needs all of its subjects, so a seeded one is used."]
+    if split.kind == "fixed" and split.published and (absent := split.mismatched(subjects)):
+        yield (
+            f"No recording of {listed(absent)} can be used. The others keep their places in split.subjects."
+            if split.binding
+            else f"The published split of {task.name} needs all of its subjects, so a seeded one is used."
+        )
+    if task.diagnosis and task.classes and any(len(fold.test) == 1 for fold in folds):
+        yield (
+            f"A fold of {task.name} tests one subject. An entry that knows how many subjects each class has "
+            "can tell that one's class by counting the others'. For a competition, use fixed or fewer folds."
+        )
 
 
 def _stored_protocol(

@@ -80,6 +80,18 @@ def test_a_simulated_oddball_shows_its_p300_in_every_layout(tmp_path, form):
         assert difference.argmax() / 128 - 0.1 == pytest.approx(0.36, abs=0.05)
 
 
+def test_oddball_events_may_be_inherited_and_a_folder_named_after_the_wave_is_no_subject(tmp_path):
+    simulate("oddball", tmp_path / "P3", subjects=2, minutes=1)
+    first, *others = sorted(tmp_path.rglob("*_events.tsv"))
+    targets = first.read_text().count("\ttarget")
+    first.rename(tmp_path / "P3" / "events.tsv")
+    for path in others:
+        path.unlink()
+    report = inspect(tmp_path, dataset="oddball")
+    assert (report["subjects"], report["windows_target"]) == (2, targets * report["recordings"])
+    assert targets
+
+
 def test_unknown_markers_are_listed_and_a_table_gives_them_classes(tmp_path):
     root = linked(tmp_path / "raw", [need_data("formats") / f"test.{end}" for end in ("vhdr", "vmrk", "eeg")])
     (problem,) = inspect(root, dataset="oddball")["problems"]

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegarena import ArenaError, Protocol
+from eegarena._combining import derive
 from eegarena_datasets import DataError, _catalogue, _cutting, _filters, prepare
 from eegarena_datasets._benchmark import Benchmark
 from eegarena_datasets._recipes import PRISM, override
@@ -176,6 +177,15 @@ def test_segment_validation_tests_the_same_subjects(cut):
     assert set(valid.subjects) <= set(train.subjects)
 
 
+def test_a_derived_protocol_is_the_one_that_preparing_gives(cut, tmp_path):
+    prepared = cut(three(), {"validation": "segment"})
+    cut(three())
+    derived = derive(cut.release, tmp_path / "derived", Protocol(validation="segment")).tasks["toy"]
+    assert derived.protocol_hash == prepared.protocol_hash
+    for ours, theirs in zip(*(task.training(task.folds[0]) for task in (derived, prepared)), strict=True):
+        np.testing.assert_array_equal(ours.windows, theirs.windows)
+
+
 def test_the_hash_follows_recipe_subjects_and_factors_but_not_their_spelling(cut):
     hashes = [
         cut(three()).protocol_hash,
@@ -192,6 +202,20 @@ def test_one_odd_recording_does_not_take_a_channel_from_the_rest(cut):
     task = cut([odd, *three(CLOCK[[0, 0, 1]], names=("EEG c4-REF", "ECG", "C3.."))])
     assert task.layout.ch_names == ["C3", "C4"]
     assert [(entry.subject, entry.reason[:14]) for entry in cut.release.left_out] == [("d", "wrong channels")]
+
+
+@pytest.mark.parametrize("names", [["A1", "A2", "A3", "C3", "C4"], ["E1", "E2", "E3", "Cz"]])
+def test_a_numbered_cap_is_not_cut_down_to_the_names_that_it_shares_with_ten_twenty(cut, names):
+    recipe = replace(RAW, channels=PRISM.channels, require_channels=False)
+    assert cut(three(CLOCK[[0] * len(names)], names=names), recipe=recipe).layout.ch_names == names
+
+
+def test_leaving_one_patient_out_is_noted_as_a_leak_of_the_diagnosis(cut):
+    patients = [recording(name, labels=[Span(place % 2)]) for place, name in enumerate("abcdef")]
+    cut(patients, diagnosis=True)
+    assert not cut.release.notes
+    cut(patients, {"split": "loso"}, diagnosis=True)
+    assert "tests one subject" in cut.release.notes[0]
 
 
 def test_a_subject_whose_signal_is_bad_takes_no_place_in_the_split(cut):

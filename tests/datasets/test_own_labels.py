@@ -127,6 +127,21 @@ def test_events_come_from_the_bids_table_where_other_events_are_skipped(find):
     assert timed(found) == [Event(0, 1), Event(1, 2.5)]
 
 
+def test_a_recording_inherits_the_nearest_bids_side_file_that_fits_it(find):
+    onsets = {
+        "task-a_events.tsv": 1,
+        "task-b_events.tsv": 2,
+        "sub-02/sub-02_task-a_events.tsv": 3,
+        "sub-02/eeg/sub-02_task-a_run-2_events.tsv": 4,
+    }
+    side = {name: f"onset\ttrial_type\n{onset}\till\n" for name, onset in onsets.items()}
+    side |= {"task-a_eeg.json": '{"PowerLineFrequency": 60}', f"{BIDS}eeg.json": "{}"}
+    names = f"{BIDS}eeg.edf sub-02/eeg/sub-02_task-a_run-1_eeg.edf sub-02/eeg/sub-02_task-a_run-2_eeg.edf"
+    found = find(CLASSES + "labels: {per: event}", names, **side)
+    assert [each.labels(None) for each in found.recordings] == [[Event(0, onset)] for onset in (1, 3, 4)]
+    assert "60 Hz mains" in found.notes[0]
+
+
 def test_events_come_from_markers_where_there_is_no_table(find):
     found = find("classes: {a: S 1, b: [2, 3]}\nrecordings: '{subject}.vhdr'\nlabels: {per: event}", "x.vhdr")
     markers = Marker(1, 0, "Stimulus/S  1"), Marker(2, 0, "Response/R  1"), Marker(3, 0, "3")

@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import welch
 
 from eegarena._release import Release
-from eegarena_datasets import inspect, prepare, simulate
+from eegarena_datasets import DataError, inspect, prepare, simulate
 from eegarena_datasets._catalogue import dataset_named
 from eegarena_datasets._simulate._plan import Sampling
 from eegarena_datasets._simulate._signal_files import FILE_FORMATS
@@ -67,6 +67,23 @@ def test_a_number_follows_its_recording_through_every_format(tmp_path):
     assert (windows.shape, release.left_out) == ((18, 3, 400), ())
     np.testing.assert_allclose(windows.std(axis=(1, 2)) * np.sqrt(2), truth["value"], rtol=0.01)
     assert not release.tasks["peak"].public_labels
+
+
+def test_a_named_split_holds_for_the_others_when_a_subject_cannot_be_read(tmp_path):
+    for number, name in enumerate("abcdef"):
+        write_sine(tmp_path / f"{name}_{number}.edf", 10)
+    (task_file := tmp_path / "task.yaml").write_text(
+        "name: peak\nunit: uV\nwindow_s: 4\nrecordings: '{subject}_{label}.edf'\nlabels: {per: subject}\n"
+        "split: {subjects: {train: [a, b], valid: c, test: [d, e, f]}}"
+    )
+    (tmp_path / "e_4.edf").write_text("damaged")
+    release = prepare(tmp_path, tmp_path / "out", task_file=task_file)
+    [fold] = release.tasks["peak"].protocol["held_out"]["folds"]
+    assert fold == {"train": ["a", "b"], "valid": ["c"], "test": ["d", "f"]}
+    assert any("No recording of 'e' can be used" in note for note in release.notes)
+    (tmp_path / "c_2.edf").write_text("damaged")
+    with pytest.raises(DataError, match=r"(?s)split\.subjects\.valid .* left out c_2\.edf: damaged"):
+        prepare(tmp_path, tmp_path / "again", task_file=task_file)
 
 
 def test_a_task_file_gives_the_windows_of_the_built_in_reader_on_real_recordings(tmp_path):

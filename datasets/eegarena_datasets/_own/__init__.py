@@ -1,11 +1,13 @@
 """An organiser's own task, described in YAML."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 from eegarena._file_sections import read_sections
 from eegarena._text import read_text
-from eegarena_datasets._own._finding import find_labelled
+from eegarena_datasets._errors import DataError
+from eegarena_datasets._own._finding import find_labelled, table_path
 from eegarena_datasets._own._task_file import TaskFile
 from eegarena_datasets._tasks import WindowTask
 
@@ -13,7 +15,19 @@ MAX_BYTES = 1 << 20
 
 
 def read_task_file(path: Path) -> WindowTask:
-    return task_of(read_sections(TaskFile, read_text(path, max_bytes=MAX_BYTES), str(path)), path.parent)
+    return task_of(_read(path), path.parent)
+
+
+def label_table_of(path: Path, root: Path) -> Path | None:
+    """The table that a task file would take its labels from, if there is one yet."""
+    file = _read(path)
+    with suppress(DataError, OSError):
+        return None if file.labelled_by_path else table_path(file, root, path.parent)
+    return None
+
+
+def _read(path: Path) -> TaskFile:
+    return read_sections(TaskFile, read_text(path, max_bytes=MAX_BYTES), str(path))
 
 
 def task_of(file: TaskFile, folder: Path | None = None) -> WindowTask:

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from eegarena._text import FileError, listed, quoted
+from eegarena_datasets._bids import side_files
 from eegarena_datasets._errors import DataError
 from eegarena_datasets._own._folder import File, Folder
 from eegarena_datasets._own._label_table import LabelTable, Rows, match_rows
@@ -26,14 +27,14 @@ def find_labelled(task: TaskFile, beside: Path | None, files: Files) -> Found:
         if files.labels:
             raise DataError("The task file takes its labels from {label} in the paths. Leave out --labels.")
         finder.from_paths()
-    elif path := files.labels or _table_path(task, files.root, beside):
+    elif path := files.labels or table_path(task, files.root, beside):
         finder.from_table(LabelTable(path, task.labels))
     else:
         finder.from_own_events()
     return finder.finish()
 
 
-def _table_path(task: TaskFile, root: Path, beside: Path | None) -> Path | None:
+def table_path(task: TaskFile, root: Path, beside: Path | None) -> Path | None:
     if name := task.labels.table:
         places = [folder / name.replace("\\", "/") for folder in (root, beside) if folder]
         if found := next(filter(Path.exists, places), None):
@@ -91,14 +92,13 @@ class _Finder:
         describe(self._found, labels.table, labels.name, dict(sorted(owners.items())))
 
     def from_own_events(self) -> None:
-        """Take the events.tsv that BIDS puts beside a file, or else the markers inside it."""
+        """Take the events.tsv that BIDS gives a file, or else the markers inside it."""
         for file in self._folder.files:
-            path = file.path.with_name(file.path.stem.removesuffix("_eeg") + "_events.tsv")
-            if not (path.exists() or path.is_symlink()):
+            if not (tables := side_files(self._folder.root, file.path, "events.tsv")):
                 self._add(file, self._subject(file), self._timing.of_markers)
                 continue
             try:
-                entries = self._timing.of_table(LabelTable(path, self._task.labels), strict=False)
+                entries = self._timing.of_table(LabelTable(tables[0], self._task.labels), strict=False)
             except FileError as error:
                 self._leave_out(self._subject(file), file.name, f"bad labels: {error}")
             else:
@@ -172,8 +172,9 @@ class _Finder:
     def _note_mains(self) -> None:
         notch, stated = self._task.recipe.notch_hz, set()
         for file in self._folder.files if notch else ():
-            if (path := file.path.with_suffix(".json")).name.endswith("_eeg.json"):
-                stated.add(amount(read_json_object(path), "PowerLineFrequency", path.name))
+            paths = side_files(self._folder.root, file.path, "eeg.json")
+            said = (amount(read_json_object(path), "PowerLineFrequency", path.name) for path in paths)
+            stated.add(next(filter(None, said), None))
         self._found.notes += [
             f"The recordings state {mains:g} Hz mains, and the recipe has its notch at {notch[0]:g} Hz. "
             "Set notch_hz under recipe."

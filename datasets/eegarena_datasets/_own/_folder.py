@@ -62,6 +62,7 @@ class Folder:
     """The signal files under `root` that fit `pattern`; with none, all of them, or those that BIDS names."""
 
     def __init__(self, root: Path, pattern: str | None) -> None:
+        self.root = root
         skipped = [name for name in _COPIES if name not in (pattern or "").lower()]
         paths = {_slashed(path.relative_to(root).as_posix()): path for path in _walk(root, skipped)}
         paths = {name: path for name, path in sorted(paths.items()) if not _continues(name, paths)}

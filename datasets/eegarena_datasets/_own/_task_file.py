@@ -160,6 +160,7 @@ class Split(Section):
             kind=self.kind,
             folds=self.folds,
             published=named,
+            binding=True,
         )
 
 
