@@ -27,15 +27,16 @@ def merge(
         }
         for name, task in merged.tasks.items()
     }
+    notes = [*merged.notes, *_combining.protocol_notes(merged)]
     if as_json:
         facts = {"hash": merged.hash, "dataset": merged.dataset, "simulated": merged.simulated}
-        output.print_json({"path": str(merged.path), **facts, "tasks": tasks, "notes": list(merged.notes)})
+        output.print_json({"path": str(merged.path), **facts, "tasks": tasks, "notes": notes})
         return
     rows = [
         (name, task.protocol_name, task.protocol_hash[:12], str(len(task.folds)), f"{task.rows:,}")
         for name, task in merged.tasks.items()
     ]
     output.print_table(("Task", "Protocol", "Hash", "Folds", "Test rows"), rows, text_columns=3)
-    for note in merged.notes:
+    for note in notes:
         output.say(f"Note: {note}")
     print(f"\nWrote {merged.path}" + (" (simulated data)" if merged.simulated else ""))

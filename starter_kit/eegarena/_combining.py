@@ -54,6 +54,18 @@ def merge(releases: Sequence[Release], out: Path, *, progress: Progress | None =
     return Release(out)
 
 
+def protocol_notes(release: Release) -> list[str]:
+    """Say so if the tasks that are trained on the platform differ in their protocol's factors."""
+    under: dict[str, list[str]] = {}
+    for task in release.tasks.values():
+        if task._description:
+            under.setdefault(task.protocol_name, []).append(task.name)
+    if len(under) < 2:
+        return []
+    each = "; ".join(f"{', '.join(tasks)} under {protocol}" for protocol, tasks in under.items())
+    return [f"The tasks were prepared under different protocols, which a board across them mixes: {each}."]
+
+
 def derive(release: Release, out: Path, protocol: Protocol) -> Release:
     """The same windows and folds under other training factors, or the other kind of validation."""
     for task in release.tasks.values():

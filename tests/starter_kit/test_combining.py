@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import eegarena
-from eegarena._combining import derive, merge
+from eegarena._combining import derive, merge, protocol_notes
 from eegarena._protocols import PROTOCOLS
 from support.commands import eegarena_json
 from support.releases import benchmark_release, hbn_release
@@ -39,6 +39,14 @@ def test_the_command_merges_by_links_and_keeps_every_task_as_it_was(pair, tmp_pa
     assert merged.subjects[0] == "one/sub-BEN0X000"
     name = "inputs/beta/parts/000000/windows.npy"
     assert (merged.path / name).samefile(pair[1].path / name)
+
+
+def test_the_command_says_when_the_tasks_differ_in_their_protocol(pair, tmp_path):
+    other = derive(pair[1], tmp_path / "other", STRICT.replace(epochs=7))
+    [note] = eegarena_json("data", "merge", pair[0].path, other.path, "--out", tmp_path / "mixed")["notes"]
+    assert "different protocols" in note
+    assert f"alpha, seed under {pair[0].tasks['alpha'].protocol_name}; beta under strict (epochs=7)" in note
+    assert not protocol_notes(merge([*pair, hbn_release(tmp_path / "hbn")], tmp_path / "alike"))
 
 
 def test_merging_copies_where_it_cannot_link_and_may_be_repeated(pair, tmp_path, monkeypatch):
