@@ -103,8 +103,20 @@ def read_task(written: TaskFile, context: Context, root: Path | None) -> Task:
     if name is not None:
         with at("task"):
             name = named(name, _window_tasks(), "benchmark task")
-    identity = [name, str(root), {key: file_identity(path) for key, path in files.items()}]
+    with at("task_file"):
+        read = files | _label_table(files, root)
+    identity = [name, str(root), {key: file_identity(path) for key, path in read.items()}]
     return Task(written.name, name, root, identity, files)
+
+
+def _label_table(files: Mapping[str, Path], root: Path) -> dict[str, Path]:
+    """Check a task file, and find its table: other labels make another task."""
+    if "task_file" not in files or not files["task_file"].exists():
+        return {}
+    from eegarena_datasets._own import label_table_of
+
+    table = label_table_of(files["task_file"], root)
+    return {"labels": files.get("labels", table)} if table else {}
 
 
 def _prepared(title: str, name: str, release: Release) -> Task:

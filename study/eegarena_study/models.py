@@ -89,9 +89,10 @@ def _defines_encoder(code: bytes) -> bool:
         top = ast.parse(code).body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         return True
-    return b"Encoder" in code and not any(
-        isinstance(node, ast.ClassDef) and node.name == "Model" for node in top
-    )
+    if any(isinstance(node, ast.ClassDef) and node.name == "Model" for node in top):
+        return False
+    starred = any(isinstance(node, ast.ImportFrom) and node.names[0].name == "*" for node in top)
+    return starred or b"Encoder" in code
 
 
 def _option(source: str | Path, name: str, value: str, context: Context) -> str | Checkpoint:

@@ -21,6 +21,12 @@ def test_a_factor_that_does_not_bind_a_model_adds_rows_but_no_cells(tmp_path):
     assert [c.protocol.name for c in plan.cells.values() if c.model.name == "reader"] == PRESETS
 
 
+def test_a_submission_that_imports_everything_may_be_an_encoder_and_runs_under_each_head(tmp_path):
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own" / "submission.py").write_text("from network import *")
+    assert len(plan_of(tmp_path, models=[{"path": "own"}], factors=HEADS).cells) == 2
+
+
 def test_only_factors_that_change_the_windows_prepare_them_again(tmp_path):
     factors = HEADS | {"validation": ["subject", "segment"], "window_s": [2, 4], "recipe.clip": [5, 15]}
     cells = plan_of(tmp_path, factors=factors).cells.values()

@@ -100,6 +100,25 @@ def test_the_command_resumes_after_a_kill_from_recordings_to_a_report(tmp_path):
     assert len(list(out.glob("data/*"))) == 1
 
 
+def test_a_task_file_is_studied_checked_beforehand_and_run_again_when_its_labels_change(tmp_path, here):
+    import eegarena_datasets
+
+    eegarena_datasets.simulate("epilepsy-mimickers", tmp_path / "ward", subjects=6, minutes=1)
+    table = (tmp_path / "ward" / "labels.csv").rename(tmp_path / "patients.csv")
+    text = "name: ward\nclasses: [epilepsy, mimicker]\nlabels: {per: subject, table: patients.csv}\n"
+    (tmp_path / "task.yaml").write_text(text + "window_s: 5")
+    keys = {"models": [{"path": "reader"}], "tasks": [{"task_file": "task.yaml", "root": "ward"}]}
+    [key], known = run(plan_of(tmp_path, **keys), here)
+    assert (known[key].error, len(known[key].subjects)) == (None, 2)
+    assert "subject_balanced_accuracy" in known[key].metrics
+    assert key in plan_of(tmp_path, **keys).cells
+    table.write_text(table.read_text().replace("epilepsy", "mimicker", 1))
+    assert key not in plan_of(tmp_path, **keys).cells
+    (tmp_path / "task.yaml").write_text(text + "window_s: long")
+    with pytest.raises(eegarena.ArenaError, match=r"task\.yaml, line 4"):
+        plan_of(tmp_path, **keys)
+
+
 def test_a_worker_gives_the_same_results_and_the_server_keeps_nothing(tmp_path, release):
     plan = plan_of(tmp_path, **readers(release, "read", "crash"))
     with open_arena(tmp_path / "server") as arena, ThreadPoolExecutor() as pool:
