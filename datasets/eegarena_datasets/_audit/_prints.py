@@ -1,4 +1,4 @@
-"""Fingerprints of a signal that survive a change of gain, sign, rate, filter and cut.
+"""Fingerprints of a signal that survive a change of gain, sign, rate, filter, reference and cut.
 
 A print is the signs of a few band-passed channels in the half second around a peak. Peaks are found in
 the signal itself, so they do not depend on where a window begins.
@@ -30,6 +30,7 @@ _SPAN_S = 0.5
 _APART_S = 0.2
 _LEAST_RATE = 200
 _MOST_TONAL = 0.8
+_FEWEST_TO_AVERAGE = 4
 _TABLES, _KEY_BITS = 20, 26
 _MOST_ALIKE = 24
 
@@ -46,8 +47,12 @@ def take_prints(block: Signal, sfreq: float) -> Prints:
         return exact
     waves, rate = _band_passed(block, sfreq)
     snippets = _around_peaks(waves, live.argmax(axis=1), rate)
+    if block.shape[1] >= _FEWEST_TO_AVERAGE:
+        # Signs survive a gain a channel, and these survive another reference. Neither survives both.
+        referenced = _around_peaks(waves - waves.mean(axis=1, keepdims=True), live.argmax(axis=1), rate)
+        snippets = np.concatenate([snippets, referenced])
     bits = (snippets[~_is_tonal(snippets)] > 0).reshape(-1, BITS)
-    return np.concatenate([exact, _packed(bits)])
+    return np.concatenate([exact, np.ascontiguousarray(np.packbits(bits, axis=1)).view(np.uint64)])
 
 
 def is_printable(samples: int, sfreq: float) -> bool:
@@ -56,8 +61,9 @@ def is_printable(samples: int, sfreq: float) -> bool:
 
 def reversed_in_time(prints: Prints, channels: int) -> Prints:
     """Decoys: they have the spectrum and the spatial pattern of the signal, and share none of it."""
-    bits = np.unpackbits(prints.view(np.uint8), axis=1).reshape(len(prints), channels, BITS // channels)
-    return _packed(bits[:, :, ::-1].reshape(-1, BITS))
+    mirrored = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)), bitorder="little")
+    octets = prints.view(np.uint8).reshape(len(prints), channels, BITS // 8 // channels)
+    return np.ascontiguousarray(mirrored[octets[:, :, ::-1]]).reshape(-1, BITS // 8).view(np.uint64)
 
 
 def alike(prints: Prints, most_bits: int) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp], Prints]]:
@@ -82,10 +88,6 @@ def alike(prints: Prints, most_bits: int) -> Iterator[tuple[NDArray[np.intp], ND
             distance = np.bitwise_count(prints[first] ^ prints[second]).sum(axis=1, dtype=np.uint64)
             near = distance <= most_bits
             yield first[near], second[near], distance[near]
-
-
-def _packed(bits: NDArray[np.bool_] | NDArray[np.uint8]) -> Prints:
-    return np.ascontiguousarray(np.packbits(bits, axis=1)).view(np.uint64)
 
 
 @cache

@@ -24,10 +24,10 @@ def smallest_difference(spec: TaskSpec, truth: Columns) -> float | None:
     subjects, random = len(np.unique(truth["subject"])), np.random.default_rng(0)
     if subjects < 2:
         return None
-    # Without the folds, whose figures are not needed.
-    truth = {name: column for name, column in truth.items() if name != "fold"}
+    # Given folds and subjects, scoring also works out the figures of each.
+    bare = {name: truth[name] for name in (*spec.targets, *["subject"] * spec.diagnosis)}
     try:
-        scores = [spec.score(truth, made_up_entry(spec, truth, random)).score for _ in range(_ENTRIES)]
+        scores = [spec.score(bare, made_up_entry(spec, truth, random)).score for _ in range(_ENTRIES)]
     except ScoringError:
         return None
     errors = stats.t.ppf([1 - _LEVEL / 2, _POWER], subjects - 1).sum()

@@ -13,6 +13,8 @@ from eegarena_datasets._audit._permuting import Floats, Rows, Suspicion, unit_co
 
 # With fewer, not even a perfect relation is rare enough among the permutations.
 _FEWEST_SUBJECTS = 8
+# Of a target's variance. Where subjects differ less, knowing a subject's mean wins next to nothing.
+_LEAST_BETWEEN = 0.02
 _LAGS = (1, 2, 3)
 _STRETCHES, _STRETCH_ROWS = 8, 500
 _SHUFFLE = "Prepare the release again, which shuffles it."
@@ -32,7 +34,8 @@ def suspicions(audited: Audited) -> Iterator[Suspicion]:
     means = np.array([_means(audited, own) for own in subjects.values()])
     if not task.folds:
         yield _order(audited, "subjects", names, means, np.zeros(len(means), np.intp))
-    yield _amounts(audited, list(subjects.values()), names, means)
+    matters = np.nanvar(means, axis=0) >= _LEAST_BETWEEN * np.nanvar(targets, axis=0)
+    yield _amounts(audited, list(subjects.values()), names, means * matters)
 
 
 def gaps(audited: Audited) -> Iterator[Finding]:
@@ -95,7 +98,7 @@ def _order(audited: Audited, rows: str, names: Sequence[str], table: Floats, gro
     lag, target = np.unravel_index(seen.argmax(), seen.shape)
     source = "that of the rows nearby" if lag else "the position"
     message = (
-        f"the order of {rows} gives {names[target]} away: its rank correlation with {source} is "
+        f"the order of {rows} gives {names[int(target)]} away: its rank correlation with {source} is "
         f"{seen.max():.2f} in size. {_SHUFFLE}"
     )
     return Suspicion(audited.finding("leak", "order", message), lambda o: correlations(o).max(), groups)
@@ -127,8 +130,8 @@ def _amounts(
     measure, target = np.unravel_index(np.abs(seen).argmax(), seen.shape)
     kind, said = measures[measure]
     message = (
-        f"a subject's {said} predicts {names[target]} (rank correlation {seen[measure, target]:.2f} over "
-        f"{len(subjects):,} subjects). Give every subject the same amount, or add a baseline that uses it."
+        f"a subject's {said} predicts {names[int(target)]} (rank correlation {seen[measure, target]:.2f} "
+        f"over {len(subjects):,} subjects). Give each the same amount, or add a baseline that uses it."
     )
     # Test windows are mixed, so an entry must group them by subject before it can count them.
     finding = audited.finding("warning" if audited.task.folds else "leak", kind, message)
