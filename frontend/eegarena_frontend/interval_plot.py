@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from eegarena_core.board_comparisons import DifferenceView
 
 _MARGIN = 0.06
-_MOST_TICKS = 3
 
 
 @dataclass(frozen=True)
@@ -24,11 +23,12 @@ class Axis:
 
     @property
     def ticks(self) -> list[tuple[float, str]]:
-        """Round values, few enough for a phone."""
-        least = (self.high - self.low) / _MOST_TICKS
-        power = 10.0 ** math.floor(math.log10(least))
-        step = next(power * size for size in (1, 2, 5, 10) if power * size >= least)
-        values = [step * n for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
+        """The roundest values that give a scale: few enough for a phone."""
+        power = 10.0 ** math.floor(math.log10(self.high - self.low))
+        for step in (power * size for size in (5, 2, 1, 0.5, 0.2)):
+            values = [step * n for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
+            if len(values) > 1:
+                break
         digits = max(0, -math.floor(math.log10(step)))
         form = f"z.{digits}f" if max(-self.low, self.high) < 1e5 else ".1e"
         return [(self.at(value), format(value, form).replace("-", "−")) for value in values]

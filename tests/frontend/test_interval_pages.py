@@ -66,4 +66,4 @@ def test_a_running_sealed_board_says_when_intervals_come(arena, compete, ada, st
 def test_an_axis_holds_its_ends_and_has_a_few_ticks(ends):
     axis = interval_axis(*ends)
     assert 0 < axis.at(ends[0]) <= axis.at(ends[1]) < 100
-    assert 1 <= len(axis.ticks) <= 4
+    assert 2 <= len(axis.ticks) <= 5
