@@ -130,8 +130,9 @@ def of_phase(db: Session, phase: Phase, *, now: datetime) -> dict[int, ReplayVie
 
 def order(db: Session, replay: Replay) -> Order:
     submission, run = db.get_one(Submission, replay.submission_id), db.get_one(Run, replay.run_id)
-    phase, scored = db.get_one(Phase, submission.phase_id), submission.scores or {}
-    # A benchmark's entry may lack some.
+    phase = db.get_one(Phase, submission.phase_id)
+    # A benchmark's entry may lack tasks. Under the Ladder, `scores` may be another entry's.
+    scored = submission.live_scores or submission.scores or {}
     if not (tasks := [task["name"] for task in phase.tasks if task["name"] in scored]):
         raise ConflictError("The entry has lost its score since the replay was asked for.")
     return Order(

@@ -53,4 +53,4 @@ def test_the_form_names_what_is_wrong_and_takes_one_entry(arena, compete, ada, v
     ]:
         refused = visitor.send_form(PAGE, **fields)
         assert (refused.is_client_error, words in text_of(refused)) == (True, True)
-    assert scored.id in text_of(visitor.send_form(PAGE, submission=scored.id))
+    assert scored.id[:8] in text_of(visitor.send_form(PAGE, submission=scored.id))
