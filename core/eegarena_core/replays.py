@@ -9,6 +9,7 @@ from pydantic import Field
 from sqlalchemy import ForeignKey, func, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
+from eegarena._replay_findings import CHANGES as CHANGES
 from eegarena._replay_findings import TOLERANCE, Cause, TaskReplay, Verdict
 from eegarena_core import audit, competitions, interventions, leases, organisers, rankings
 from eegarena_core.accounts import UserView

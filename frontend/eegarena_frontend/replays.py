@@ -3,7 +3,6 @@
 from fastapi import APIRouter
 from starlette.responses import Response
 
-from eegarena._replay_findings import CHANGES
 from eegarena_core import competitions, replays
 from eegarena_core.errors import ConflictError, InvalidError, RefusedError
 from eegarena_frontend.errors import status_of
@@ -37,7 +36,7 @@ def replay_page(visit: Visiting, slug: str, submission_id: str) -> Response:
     with visit.arena.read() as db:
         replay = replays.get(db, visit.user, slug, submission_id, now=visit.now)
         competition = competitions.get(db, slug, now=visit.now)
-    return visit.page("manage_replay.html", competition=competition, replay=replay, changes=CHANGES)
+    return visit.page("manage_replay.html", competition=competition, replay=replay, changes=replays.CHANGES)
 
 
 def _top(visit: Visit) -> int:
