@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Depends, Query
 from starlette.responses import Response
 
 from eegarena_api.context import Competition, Phase, TheArena, User
@@ -19,36 +19,28 @@ Limit = Annotated[int, Query(ge=1, le=LONGEST_PAGE)]
 Offset = Annotated[int, Query(ge=0, lt=2**31)]
 
 
+async def _query(task: Task = "", limit: Limit = subgroups.PAGE, offset: Offset = 0) -> subgroups.Query:
+    return subgroups.Query(task, limit, offset)
+
+
+GroupQuery = Annotated[subgroups.Query, Depends(_query)]
+
+
 @router.get("/subgroups")
 def get_subgroups(
-    arena: TheArena,
-    competition: Competition,
-    phase: Phase = None,
-    task: Task = "",
-    limit: Limit = subgroups.PAGE,
-    offset: Offset = 0,
+    arena: TheArena, competition: Competition, query: GroupQuery, phase: Phase = None
 ) -> subgroups.SubgroupsView:
     """The final entries' scores by age, sex and handedness. There are no rows until `public`."""
     with arena.read() as db:
-        return subgroups.get(
-            db, None, competition, phase, subgroups.Query(task, limit, offset), now=utc_now()
-        )
+        return subgroups.get(db, None, competition, phase, query, now=utc_now())
 
 
 @router.get("/manage/subgroups")
 def get_unveiled_subgroups(
-    arena: TheArena,
-    user: User,
-    competition: Competition,
-    phase: Phase = None,
-    task: Task = "",
-    limit: Limit = subgroups.PAGE,
-    offset: Offset = 0,
+    arena: TheArena, user: User, competition: Competition, query: GroupQuery, phase: Phase = None
 ) -> subgroups.SubgroupsView:
     with arena.read() as db:
-        return subgroups.get(
-            db, user, competition, phase, subgroups.Query(task, limit, offset), now=utc_now()
-        )
+        return subgroups.get(db, user, competition, phase, query, now=utc_now())
 
 
 @router.get("/final-report", response_class=Response, responses=_HTML)

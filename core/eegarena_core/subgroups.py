@@ -39,12 +39,13 @@ class SubgroupScores(Table):
 
 
 class GroupView(View):
-    """The overall score's `subjects` are those of the smallest task."""
+    """`with_unknown`: it holds the few whose trait is unknown. Overall, `subjects` is a task's fewest."""
 
     trait: str
     name: str
     withheld: bool
-    subjects: int | None
+    with_unknown: bool
+    subjects: int | None = None
 
 
 class FigureView(View):
@@ -142,15 +143,7 @@ def table(
                 groups=[_figure(cell, own["score"], sign) for cell in own["groups"]] if own else [],
             )
         )
-    groups = [
-        GroupView(
-            trait=each["trait"],
-            name=each["name"],
-            withheld="score" not in each,
-            subjects=each.get("subjects"),
-        )
-        for each in sample["groups"]
-    ]
+    groups = [GroupView.model_validate(each | {"withheld": "score" not in each}) for each in sample["groups"]]
     return groups, sample["subjects"], rows
 
 

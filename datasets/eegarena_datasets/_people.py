@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
+from unicodedata import normalize
 
 from eegarena._numbers import WORDS, readings
 from eegarena._people import Hand, Person, Sex, hand
@@ -55,6 +56,11 @@ def read_people(root: Path, found: Found) -> None:
         return
     if column := _column(table, "subject"):
         describe(found, table, path.name, column)
+    if not found.people and any(_column(table, trait) for trait in _WANTED):
+        found.notes.append(
+            f"No row of {path.name} was matched to a subject, so there are no scores by group. "
+            "Give it a column participant_id, with the subjects' names."
+        )
 
 
 def describe(found: Found, table: Table, name: str, subjects: str | Mapping[int, str]) -> None:
@@ -134,9 +140,10 @@ def _hand(cell: str, quotients: bool) -> Hand | None:
 
 
 def _word(cell: str, spellings: Mapping[T, Sequence[str]]) -> T | None:
-    return next((value for value, words in spellings.items() if plain_name(cell) in words), None)
+    word = plain_name(normalize("NFKC", cell).rstrip("."))
+    return next((value for value, words in spellings.items() if word in words), None)
 
 
 def _unread(name: str, error: FileError) -> str:
-    cause = str(error).rpartition(name)[2].lstrip(":, ")
-    return f"There are no scores by group from {name}: {cause}"
+    """Without the folder, since the note goes into the release."""
+    return f"Age, sex and handedness were not read: {name}{str(error).rpartition(name)[2]}"

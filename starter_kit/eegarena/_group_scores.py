@@ -35,13 +35,17 @@ class Grouping:
 
         The overall score has a group only where every task that weighs in it shows that group.
         """
-        tables = {key: cell | {"groups": []} for key, cell in self._cells(self._all, predictions).items()}
+        tables: dict[str, Cell] = {
+            key: cell | {"groups": []} for key, cell in self._cells(self._all, predictions).items()
+        }
         for key in ((trait, name) for trait, names in TRAITS.items() for name in names):
-            held = {task: groups[key].members for task, groups in self._groups.items() if key in groups}
-            cells = self._cells({task: members for task, members in held.items() if members}, predictions)
+            held = {task: groups[key] for task, groups in self._groups.items() if key in groups}
+            cells = self._cells({task: own.members for task, own in held.items() if own.members}, predictions)
             for task, table in tables.items():
-                if task in held or (task == OVERALL and held):
-                    table["groups"].append({"trait": key[0], "name": key[1]} | cells.get(task, {}))
+                if behind := [group for name, group in held.items() if task in (name, OVERALL)]:
+                    with_unknown = task in cells and any(group.with_unknown for group in behind)
+                    about = {"trait": key[0], "name": key[1], "with_unknown": with_unknown}
+                    table["groups"].append(about | cells.get(task, {}))
         return tables
 
     def _cells(self, members: Mapping[str, frozenset[str]], said: Mapping[str, Columns]) -> dict[str, Cell]:

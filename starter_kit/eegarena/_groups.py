@@ -11,9 +11,9 @@ from eegarena._people import Person
 
 FEWEST = 10
 # The same for every data set: bands fitted to one would tell of its subjects.
-_AGE_LIMITS = (9, 13, 18, 40, 65)
+_AGE_LIMITS = (9, 13, 22, 40, 65)
 TRAITS: Mapping[str, tuple[str, ...]] = {
-    "age": ("under 9", "9 to 12", "13 to 17", "18 to 39", "40 to 64", "65 and over"),
+    "age": ("under 9", "9 to 12", "13 to 21", "22 to 39", "40 to 64", "65 and over"),
     "sex": ("female", "male", "other"),
     "handedness": ("right", "mixed", "left"),
 }
@@ -26,12 +26,14 @@ class Group:
     name: str
     members: frozenset[str] | None
     """None if it is withheld."""
+    with_unknown: bool
+    """It also holds the few subjects whose trait is unknown."""
 
 
 def divide(
     subjects: Collection[str], people: Mapping[str, Person], scorable: Callable[[frozenset[str]], bool]
 ) -> list[Group]:
-    """Every group that has a member. A subject whose trait is unknown is in none of that trait's groups."""
+    """Every group that has a member."""
     labels = {subject: _labels(people.get(subject, Person())) for subject in subjects}
     held = {
         (trait, name): members
@@ -39,6 +41,14 @@ def divide(
         for name in names
         if (members := frozenset(subject for subject, own in labels.items() if own[trait] == name))
     }
+    hosts = []
+    for trait in TRAITS:
+        # Left out, so few could be had by subtraction, and a whole group would have to go for their sake.
+        unknown = {subject for subject, own in labels.items() if own[trait] is None}
+        large = [key for key, members in held.items() if key[0] == trait and len(members) >= FEWEST]
+        if large and 0 < len(unknown) < FEWEST:
+            hosts.append(max(large, key=lambda key: len(held[key])))
+            held[hosts[-1]] |= unknown
     shown = [key for key, members in held.items() if len(members) >= FEWEST and scorable(members)]
 
     def isolating(keys: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
@@ -52,7 +62,9 @@ def divide(
     for key in dropped[:-1]:
         if not isolating([*shown, key]):
             shown.append(key)
-    return [Group(*key, members if key in shown else None) for key, members in held.items()]
+    return [
+        Group(*key, held[key], key in hosts) if key in shown else Group(*key, None, False) for key in held
+    ]
 
 
 def _labels(person: Person) -> dict[str, str | None]:

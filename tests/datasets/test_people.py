@@ -59,8 +59,9 @@ def test_codes_that_could_mean_anything_count_as_unknown_and_are_noted(tmp_path)
     assert "line 2" in found.notes[0]
 
 
-def test_a_damaged_table_leaves_a_note(tmp_path):
-    (tmp_path / "participants.tsv").write_text("")
+@pytest.mark.parametrize("text", ["", "name\tage\na\t9\n", "id\tage\nb\t9\n"])
+def test_a_table_that_tells_nothing_leaves_a_note(tmp_path, text):
+    (tmp_path / "participants.tsv").write_text(text)
     (note,) = read(tmp_path, "a").notes
     assert "participants.tsv" in note
     assert str(tmp_path) not in note

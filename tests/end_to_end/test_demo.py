@@ -17,6 +17,7 @@ def test_band_power_beats_the_constant_on_subjects_it_never_saw(demo):
     assert rows["band-power"]["rank"] == 1
     assert rows["band-power"]["score"] > rows["constant"]["score"] + 0.05
     assert board["simulated"]
+    assert rows["band-power"]["uncertainty"]["interval"][0] < rows["band-power"]["score"]
     subjects = [Release(folder / "simulated" / name).subjects for name in ("train", "warm-up", "final")]
     assert len(set().union(*subjects)) == sum(map(len, subjects))
 

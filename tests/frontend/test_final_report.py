@@ -14,14 +14,15 @@ from eegarena._reproducing import read_recipe
 from eegarena_core import competitions, final_report, freezing, replays, subgroups, teams
 from eegarena_core.database import utc_now
 from eegarena_core.entries import Run
+from eegarena_core.organisers import OPERATOR
 from eegarena_worker.running import Worker
 from eegarena_worker.sandboxes import open_sandbox
 from eegarena_worker.subgroups import score_groups_due
-from support import arenas
+from support import arenas, benchmarks
 from support.browsers import HOME, Markup, Visitor, chromium, log_in, look, open_page
 from support.commands import eegarena, eegarena_json
 from support.entries import CONSTANT, entry_zip
-from support.releases import FACTORS, hbn_release
+from support.releases import FACTORS, benchmark_release, hbn_release
 from support.servers import web_server
 
 MARKED = '<b>"unfair'
@@ -102,7 +103,7 @@ def test_the_model_that_fails_teenagers_is_marked_there_on_the_final_subjects(wo
     final = divide(world.release, world.release.tasks, 0.3).final
     people = world.release.tasks["hbn-factors"]._people()
     teens = found.groups[2]
-    assert (teens.name, teens.subjects) == ("13 to 17", sum(people[name].age >= 13 for name in final))
+    assert (teens.name, teens.subjects) == ("13 to 21", sum(people[name].age >= 13 for name in final))
     assert found.subjects == len(final) == 84
     marks = {row.team: row.groups[2].against_all for row in found.rows}
     assert (marks[MARKED], marks["even"]) == ("worse", None)
@@ -169,6 +170,17 @@ def test_the_organisers_copy_has_the_findings(world):
     assert SECRET not in text
     empty = final_report.unveiled(world.arena, world.boss, None, "final", now=utc_now()).content.decode()
     assert "Teams ranked: 0." in empty
+
+
+def test_a_benchmark_s_report_names_what_it_lacks(arena, ada, tmp_path):
+    benchmarks.apply_benchmark(arena, benchmark_release(tmp_path / "release").path)
+    benchmarks.add_entries(arena, ada, {"both": [{"alpha": 0.6, "beta": 0.6}], "one": [{"beta": 0.9}]})
+    score_groups_due(arena)
+    page = Markup(final_report.unveiled(arena, OPERATOR, None, None, now=utc_now()).content.decode())
+    assert ["2", "one", "0.4500", "", "missing", "0.9000"] in page.rows
+    assert ["2", "one", "–", "1"] in page.rows
+    for part in ("Provisional", "No intervals yet", "Overall: not available.", "None are recorded."):
+        assert part in page.text
 
 
 def test_the_report_s_command_reproduces_a_score_and_refuses_other_inputs(world, tmp_path):

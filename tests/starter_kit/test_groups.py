@@ -25,8 +25,8 @@ def sizes(people, scorable=lambda members: True):
 
 
 def test_ten_subjects_are_shown_and_nine_are_not():
-    people = cohort((10, Person(8.99)), (9, Person(9)), (9, Person(13)), (30, Person(18)))
-    assert sizes(people) == {"under 9": 10, "9 to 12": None, "13 to 17": None, "18 to 39": 30}
+    people = cohort((10, Person(8.99)), (9, Person(9)), (9, Person(13)), (30, Person(22)))
+    assert sizes(people) == {"under 9": 10, "9 to 12": None, "13 to 21": None, "22 to 39": 30}
 
 
 def test_a_lone_small_group_takes_the_next_smallest_with_it():
@@ -37,12 +37,13 @@ def test_a_lone_small_group_takes_the_next_smallest_with_it():
 
 def test_a_few_of_unknown_sex_cannot_be_had_by_subtraction():
     people = cohort((20, Person(sex="female")), (30, Person(sex="male")), (1, Person()))
-    assert sizes(people) == {"female": None, "male": 30}
+    assert sizes(people) == {"female": 20, "male": 31}
+    assert [group.with_unknown for group in divide(people, people, bool)] == [False, True]
 
 
 def test_groups_of_two_traits_that_differ_by_one_subject_are_not_both_shown():
     people = cohort((20, Person(8, "female")), (1, Person(8, "male")), (30, Person(15, "male")))
-    assert sizes(people) == {"under 9": None, "13 to 17": None, "female": 20, "male": 31}
+    assert sizes(people) == {"under 9": None, "13 to 21": None, "female": 20, "male": 31}
 
 
 def test_a_group_that_cannot_be_scored_is_withheld():

@@ -44,12 +44,16 @@ def _table(caption: str, found: GroupTable) -> list[Element]:
             "tr",
             tag("th", "Team", class_="text"),
             tag("th", stacked("All", f"n = {subjects:,}")),
-            *(tag("th", stacked(group.name, f"n = {group.subjects:,}")) for group in shown),
+            *(
+                tag("th", stacked(group.name + "*" * group.with_unknown, f"n = {group.subjects:,}"))
+                for group in shown
+            ),
         ),
     ]
     withheld = ", ".join(f"{group.name} ({group.trait})" for group in groups if group.withheld)
     drawn = framed(caption, head, [_row(row, len(shown)) for row in rows])
-    return [drawn, note(f"Withheld: {withheld}.")] if withheld else [drawn]
+    notes = ["* With the few subjects whose trait is unknown."] * any(group.with_unknown for group in shown)
+    return [drawn, *map(note, notes + [f"Withheld: {withheld}."] * bool(withheld))]
 
 
 def _row(row: SubgroupRowView, columns: int) -> Element:

@@ -53,7 +53,8 @@ def ranking(known: Facts) -> list[Element]:
             verdicts: list[Child] = [_AGAINST[each.against_baseline if each else None] for each in sure]
             columns.append(("Against the baseline", verdicts))
     columns += [(task.title, [_on_task(each, task) for each in entries]) for task in tasks if len(tasks) > 1]
-    header, cells = zip(*columns, strict=True)
+    titles, cells = zip(*columns, strict=True)
+    header = [tag("span", title, class_="wrapped") for title in titles]
     return [
         tag("h2", "Ranking"),
         *([tag("p", lead)] if (lead := _lead(known)) else []),
@@ -79,7 +80,7 @@ def stability(known: Facts) -> list[Element]:
     if len(tasks := known.board.phase.tasks) > 1:
         ranks = zip(*(_task_ranks(known, task) for task in tasks), strict=True)
         top = zip(known.entries[:TOP], ranks, strict=True)
-        rows = ([str(each.row.rank), team(each.row.team), *own] for each, own in top)
+        rows: list[list[Child]] = [[str(each.row.rank), team(each.row.team), *own] for each, own in top]
         parts.append(
             table("Rank on each task alone", ["Rank", "Team", *(t.title for t in tasks)], rows, text=2)
         )
