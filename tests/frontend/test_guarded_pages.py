@@ -72,6 +72,9 @@ def test_no_route_or_page_shows_a_team_a_true_figure(world):
         visitor.log_in("ada")
         fetched = every_page(visitor)
         visitor.headers["authorization"] = f"Bearer {add_token(arena, ada)}"
+        for start in (HOME, f"/api/v1{HOME}"):
+            pair = f"{start}/leaderboard/compare?first={own[1].id}&second=bob"
+            fetched[pair] = visitor.get(pair).text
         fetched |= {address: visitor.get(address).text for address in every_route(visitor, own)}
     assert {address: found for address, text in fetched.items() if (found := leaks(text, secrets))} == {}
     shown = f"{round(played[0][1].overall * 20) / 20:g}"
