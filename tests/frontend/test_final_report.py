@@ -177,7 +177,7 @@ def test_a_benchmark_s_report_names_what_it_lacks(arena, ada, tmp_path):
     benchmarks.add_entries(arena, ada, {"both": [{"alpha": 0.6, "beta": 0.6}], "one": [{"beta": 0.9}]})
     score_groups_due(arena)
     page = Markup(final_report.unveiled(arena, OPERATOR, None, None, now=utc_now()).content.decode())
-    assert ["2", "one", "0.4500", "", "missing", "0.9000"] in page.rows
+    assert ["2", "onesecond prize", "0.4500", "", "missing", "0.9000"] in page.rows
     assert ["2", "one", "–", "1"] in page.rows
     for part in ("Provisional", "No intervals yet", "Overall: not available.", "None are recorded."):
         assert part in page.text
