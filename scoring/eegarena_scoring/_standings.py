@@ -91,7 +91,8 @@ def _paired(entries: Sequence[Replicates]) -> Floats:
 
 
 def _losses(scores: Floats, higher_is_better: bool) -> Floats:
-    return np.round(np.clip(-scores if higher_is_better else scores, -_LARGEST, _LARGEST), _DECIMALS)
+    losses: Floats = np.clip(-scores if higher_is_better else scores, -_LARGEST, _LARGEST)
+    return losses.round(_DECIMALS)
 
 
 def _ranks(losses: Floats) -> tuple[Floats, Floats]:
