@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy.orm import Session
 
+from eegarena._chances import chance as chance
 from eegarena_core import guards, replicates
 from eegarena_core.rankings import Place
 from eegarena_core.replicates import Summary

@@ -8,6 +8,7 @@ from sqlalchemy import ForeignKey, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from eegarena._group_scores import OVERALL
+from eegarena._groups import FEWEST as FEWEST
 from eegarena._hashing import hash_value
 from eegarena_core import boards, competitions, final_runs, names, organisers
 from eegarena_core.accounts import UserView

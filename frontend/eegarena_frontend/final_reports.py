@@ -3,7 +3,6 @@
 from fastapi import APIRouter
 from starlette.responses import Response
 
-from eegarena._groups import FEWEST
 from eegarena_core import competitions, final_report, subgroups
 from eegarena_core.accounts import UserView
 from eegarena_frontend.boards import Choices, Chosen
@@ -47,5 +46,5 @@ def _page(visit: Visit, slug: str, choices: Choices, organiser: UserView | None)
         found=found,
         phase=found.phase,
         page=choices.page,
-        fewest=FEWEST,
+        fewest=subgroups.FEWEST,
     )

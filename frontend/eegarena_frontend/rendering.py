@@ -10,7 +10,7 @@ from urllib.parse import quote, urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from eegarena._chances import chance
+from eegarena_core.board_uncertainty import chance
 from eegarena_core.competitions import CompetitionView
 from eegarena_core.written_times import read_zone
 from eegarena_frontend.interval_plot import difference_axis, interval_axis
