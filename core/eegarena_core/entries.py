@@ -83,6 +83,11 @@ class Submission(Table):
         """For organisers: on the live subjects, before the Ladder and rounding."""
         return self.overall if self.live_overall is None else self.live_overall
 
+    @property
+    def exact_scores(self) -> dict[str, Any]:
+        """Its own tasks, likewise. Under the Ladder, `scores` may be another entry's."""
+        return self.live_scores or self.scores or {}
+
 
 # Those that can rank, if their team can.
 VALID = (Submission.status == "scored") & ~Submission.withdrawn & Submission.disqualification.is_(None)
@@ -123,6 +128,15 @@ class Run(Table):
     fold: Mapped[int | None]
     # Set on a parent.
     unit_count: Mapped[int | None]
+
+
+# Those that gave their entry a score. The latest is behind the one that it has.
+SCORING = Run.parent_id.is_(None) & (Run.state == "passed") & (Run.stage != "trial")
+
+
+def scoring_run(db: Session, submission_id: int) -> Run | None:
+    passed = select(Run).where(Run.submission_id == submission_id, SCORING)
+    return db.scalar(passed.order_by(Run.id.desc()).limit(1))
 
 
 def whole(db: Session, run: Run) -> Run:

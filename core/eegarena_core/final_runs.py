@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from eegarena_core import rankings
 from eegarena_core.competitions import Phase
-from eegarena_core.entries import Kind, Run, Submission
+from eegarena_core.entries import SCORING, Kind, Run, Submission
 from eegarena_core.rankings import Place
 
 
@@ -21,16 +21,14 @@ class FinalRun(NamedTuple):
 
 def of_phase(db: Session, phase: Phase) -> list[FinalRun]:
     """With exact figures. The caller decides who may look."""
-    places = rankings.final(db, phase, exact=True) if phase.frozen_at is None else rankings.frozen(db, phase)
     passed = (
         select(Run.submission_id, Run.predictions_key, Run.hashes, Submission.kind)
         .join(Submission, Submission.id == Run.submission_id)
-        .where(Submission.phase_id == phase.id, Run.release_id == phase.release_id)
-        .where(Run.parent_id.is_(None), Run.state == "passed", Run.stage != "trial")
+        .where(Submission.phase_id == phase.id, Run.release_id == phase.release_id, SCORING)
         .order_by(Run.id)
     )
     latest = {key: (kept, hashes or {}, kind) for key, kept, hashes, kind in db.execute(passed)}
     return [
         FinalRun(rank, place, *latest.get(place.submission_id, (None, {}, "zip")))
-        for rank, place in enumerate(places, 1)
+        for rank, place in enumerate(rankings.decisive(db, phase), 1)
     ]

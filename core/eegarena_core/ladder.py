@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from eegarena_core import rankings, replicates
 from eegarena_core.competitions import Phase
-from eegarena_core.entries import OWN, Run, Submission
+from eegarena_core.entries import OWN, SCORING, Run, Submission
 from eegarena_core.teams import Team
 from eegarena_scoring import Replicates
 
@@ -40,9 +40,8 @@ def judge_all(db: Session, phase: Phase, team_id: int) -> list[tuple[Submission,
 
     Nothing while a rescore of the team is under way: old scores and new cannot be compared.
     """
-    passed = (Run.submission_id == Submission.id) & (Run.state == "passed") & (Run.stage != "trial")
-    first = select(func.min(Run.finished_at)).where(passed, Run.parent_id.is_(None)).scalar_subquery()
-    found = db.scalars(_scored(phase, team_id).order_by(first, Submission.id)).all()
+    first = select(func.min(Run.finished_at)).where(Run.submission_id == Submission.id, SCORING)
+    found = db.scalars(_scored(phase, team_id).order_by(first.scalar_subquery(), Submission.id)).all()
     if any(entry.rescore_asked_at for entry in found):
         return []
     best, judged = None, []

@@ -110,6 +110,11 @@ def frozen(db: Session, phase: Phase) -> list[Place]:
     return [Place._make((*row, row[5], _exact(phase).side)) for row in rows]
 
 
+def decisive(db: Session, phase: Phase) -> list[Place]:
+    """The exact final ranking: as it was frozen, or else as the records stand."""
+    return final(db, phase, exact=True) if phase.frozen_at is None else frozen(db, phase)
+
+
 def _exact(phase: Phase) -> _Figures:
     if phase.live_share:
         return _Figures(Submission.final_overall, Submission.final_scores, Submission.id, "final")

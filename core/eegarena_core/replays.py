@@ -6,12 +6,12 @@ from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import Field
-from sqlalchemy import ForeignKey, func, select
+from sqlalchemy import ForeignKey, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from eegarena._replay_findings import CHANGES as CHANGES
 from eegarena._replay_findings import TOLERANCE, Cause, TaskReplay, Verdict
-from eegarena_core import audit, competitions, interventions, leases, organisers, rankings
+from eegarena_core import audit, competitions, entries, interventions, leases, organisers, rankings
 from eegarena_core.accounts import UserView
 from eegarena_core.arena import Arena
 from eegarena_core.competitions import Phase
@@ -99,7 +99,7 @@ def ask_for_candidates(
     found = competitions.find_phase(organisers.require(db, user, competition), phase, now)
     if not 1 <= top <= MOST:
         raise InvalidError(f"Replay from 1 to {MOST} of the top teams, not {top}.")
-    standing = [place for place in _ranking(db, found) if place.stands and not place.baseline]
+    standing = [place for place in rankings.decisive(db, found) if place.stands and not place.baseline]
     chosen = [place for place in standing if place.prize_eligible][:top]
     chosen += [place for place in standing if place.special_prize and place not in chosen]
     for place in chosen:
@@ -111,7 +111,7 @@ def list_replays(
 ) -> ReplayList:
     found = competitions.find_phase(organisers.require(db, user, competition), phase, now)
     views = of_phase(db, found, now=now)
-    ranked = [place.submission_id for place in _ranking(db, found)] if views else []
+    ranked = [place.submission_id for place in rankings.decisive(db, found)] if views else []
     order = dict.fromkeys([*ranked, *views])
     return ReplayList(phase=found.name, replays=[views[each] for each in order if each in views])
 
@@ -132,9 +132,8 @@ def of_phase(db: Session, phase: Phase, *, now: datetime) -> dict[int, ReplayVie
 def order(db: Session, replay: Replay) -> Order:
     submission, run = db.get_one(Submission, replay.submission_id), db.get_one(Run, replay.run_id)
     phase = db.get_one(Phase, submission.phase_id)
-    # A benchmark's entry may lack tasks. Under the Ladder, `scores` may be another entry's.
-    scored = submission.live_scores or submission.scores or {}
-    if not (tasks := [task["name"] for task in phase.tasks if task["name"] in scored]):
+    # A benchmark's entry may lack tasks.
+    if not (tasks := [task["name"] for task in phase.tasks if task["name"] in submission.exact_scores]):
         raise ConflictError("The entry has lost its score since the replay was asked for.")
     return Order(
         owner=f"replay-{submission.public_id}-{replay.claim}",
@@ -158,27 +157,18 @@ def is_abandoned(arena: Arena, label: str) -> bool:
         return leases.has_lapsed(db, Replay, Replay.submission_id.in_(entry), label)
 
 
-def _ranking(db: Session, phase: Phase) -> list[rankings.Place]:
-    return rankings.final(db, phase, exact=True) if phase.frozen_at is None else rankings.frozen(db, phase)
-
-
-def _scored_run(db: Session, submission_id: int) -> int | None:
-    passed = select(func.max(Run.id)).filter_by(submission_id=submission_id, parent_id=None, state="passed")
-    return db.scalar(passed.where(Run.stage != "trial"))
-
-
 def _queue(db: Session, user: UserView, submission_id: int, now: datetime, *, again: bool) -> None:
     # Locked, so that two who ask at once make one replay.
     submission = db.get_one(Submission, submission_id, with_for_update=True)
-    if (run_id := _scored_run(db, submission_id)) is None:
+    if (run := entries.scoring_run(db, submission_id)) is None:
         raise ConflictError(f"The submission {submission.public_id} has no run that passed. Rerun it.")
     if (old := db.scalar(select(Replay).filter_by(submission_id=submission_id))) is not None:
-        if old.run_id == run_id and not (old.finished and (again or old.error_kind)):
+        if old.run_id == run.id and not (old.finished and (again or old.error_kind)):
             return
         db.delete(old)
         db.flush()
     phase = db.get_one(Phase, submission.phase_id)
-    db.add(Replay(submission_id=submission_id, run_id=run_id, queue=phase.queue, asked_at=now))
+    db.add(Replay(submission_id=submission_id, run_id=run.id, queue=phase.queue, asked_at=now))
     audit.record(db, user, phase.competition_id, "submission.replay", submission.public_id, now=now)
 
 
@@ -186,11 +176,8 @@ def _view(db: Session, replay: Replay, now: datetime) -> ReplayView:
     submission, found = db.get_one(Submission, replay.submission_id), replay.findings or {}
     if replay.error_kind:
         found = {"verdict": "failed", "summary": f"It could not be replayed: {replay.error_kind}."}
-    runtimes = {
-        hashes["runtime"]
-        for hashes in (found.get("hashes"), db.get_one(Run, replay.run_id).hashes)
-        if hashes and "runtime" in hashes
-    }
+    run = db.get_one(Run, replay.run_id)
+    runtimes = {each["runtime"] for each in (found.get("hashes"), run.hashes) if each and "runtime" in each}
     is_held = replay.leased_until is not None and replay.leased_until > now
     return ReplayView(
         submission=submission.public_id,
@@ -198,7 +185,7 @@ def _view(db: Session, replay: Replay, now: datetime) -> ReplayView:
         phase=db.get_one(Phase, submission.phase_id).name,
         state="done" if replay.finished else "running" if is_held else "queued",
         asked_at=replay.asked_at,
-        outdated=replay.run_id != _scored_run(db, submission.id),
+        outdated=run is not entries.scoring_run(db, submission.id),
         runtime_changed=len(runtimes) > 1,
         error_message=replay.error_message,
         seconds=replay.seconds,

@@ -262,8 +262,7 @@ def _view(db: Session, submission: Submission, final: bool, now: datetime) -> Su
 
 
 def _missing(db: Session, submission: Submission, run: Run) -> dict[str, str | None]:
-    own = submission.live_scores or submission.scores or {}
-    absent = [task["name"] for task in submission.phase.tasks if task["name"] not in own]
+    absent = [task["name"] for task in submission.phase.tasks if task["name"] not in submission.exact_scores]
     failures = units.failures(db, run) if absent and run.stage != "hidden" else {}
     return {name: str(failures[name]) if name in failures else None for name in absent}
 

@@ -94,7 +94,7 @@ def _backfill(db: Session, submission: Submission, result: Result | None, proble
 
 
 def _agrees(submission: Submission, live: Figures) -> bool:
-    stored = submission.live_scores or submission.scores or {}
+    stored = submission.exact_scores
     if stored.keys() != live.scores.keys() or submission.exact_overall is None or live.overall is None:
         return False
     pairs = [(stored[name]["score"], result["score"]) for name, result in live.scores.items()]
@@ -105,8 +105,7 @@ def _agrees(submission: Submission, live: Figures) -> bool:
 
 def _kept(db: Session, submission: Submission) -> str | None:
     """The predictions behind its score, if they are for the phase's present release."""
-    passed = select(Run).filter_by(submission_id=submission.id, parent_id=None, state="passed")
-    run = db.scalar(passed.where(Run.stage != "trial").order_by(Run.id.desc()).limit(1))
+    run = entries.scoring_run(db, submission.id)
     if run is None or submission.status != "scored":
         return None
     return (
