@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo install test lint
+.PHONY: demo install test lint bench
 
 demo: $(VENV)/.demo
 	$(BIN)/eegarena demo $(DEMO_FLAGS)
@@ -13,6 +13,10 @@ install: $(VENV)/.everything
 test: install
 	$(BIN)/python -m compileall -q */eegarena*/
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(TEST_FLAGS)
+
+bench: install
+	$(BIN)/python -m compileall -q */eegarena*/
+	$(BIN)/python -m benchmarks $(BENCH_FLAGS)
 
 lint: install
 	$(BIN)/ruff check .
