@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from eegarena._errors import ArenaError
-from eegarena_cli import output
+from eegarena_cli import intervals, output
 
 if TYPE_CHECKING:
     from eegarena import Client
@@ -129,4 +129,5 @@ def _print_scores(submission: "Submission", metrics: dict[tuple[str, str], "Metr
     if rows:
         print()
         output.print_table(("Task", "Metric", "Value"), rows, text_columns=2)
-    print(f"\nOverall: {_overall(submission)}")
+    bounds = intervals.span(submission.get("interval"))
+    print(f"\nOverall: {_overall(submission)}" + (bounds and f", 95% interval {bounds}"))

@@ -4,6 +4,7 @@ import threading
 from collections import Counter, OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from sqlalchemy.orm import Session
 
 from eegarena._chances import chance as chance
 from eegarena_core import guards, replicates
+from eegarena_core.competitions import Phase
+from eegarena_core.entries import Submission
 from eegarena_core.rankings import Place
 from eegarena_core.replicates import Summary
 from eegarena_core.views import View
@@ -97,7 +100,7 @@ def assess(
     for at, place in enumerate(places):
         if (own := found.get(place.figures_of)) and own.bounds:
             rows[place.team_id] = RowUncertaintyView(
-                interval=_rounded(own.bounds, may),
+                interval=_rounded(own.bounds, may.rounding),
                 rank_range=ranked[at].rank_range if ranked else None,
                 chance_of_first=ranked[at].chance_of_first if ranked else None,
                 against_baseline=ranked[at].against_baseline if ranked and held_against else None,
@@ -125,8 +128,16 @@ def task_intervals(
         found = replicates.summaries(db, [place.figures_of for place in places], places[0].side, task)
         for place in places:
             if task in place.scores and (own := found.get(place.figures_of)) and own.bounds:
-                intervals[place.team_id][task] = _rounded(own.bounds, may)
+                intervals[place.team_id][task] = _rounded(own.bounds, may.rounding)
     return intervals
+
+
+def of_entry(db: Session, phase: Phase, entry: Submission, now: datetime) -> dict[str | None, Bounds]:
+    """The intervals of what its team is shown: by task, and under None overall."""
+    if entry.status != "scored" or not phase.shows_intervals(now):
+        return {}
+    found = replicates.bounds(db, entry.held_by_id or entry.id)
+    return {task: _rounded(each, phase.rounding) for task, each in found.items()}
 
 
 def with_axis(
@@ -149,8 +160,8 @@ def with_axis(
     return assessed.board.model_copy(update={"axis": (low, high) if higher_is_better else (-high, -low)})
 
 
-def _rounded(bounds: Bounds, may: Disclosure) -> Bounds:
-    return guards.rounded(bounds[0], may.rounding), guards.rounded(bounds[1], may.rounding)
+def _rounded(bounds: Bounds, step: float | None) -> Bounds:
+    return guards.rounded(bounds[0], step), guards.rounded(bounds[1], step)
 
 
 def _on_common_draws(found: dict[int, Summary]) -> dict[int, Summary]:

@@ -77,6 +77,17 @@ def summaries(db: Session, submissions: Sequence[int], side: Side, task: str | N
     }
 
 
+def bounds(db: Session, submission_id: int) -> dict[str | None, tuple[float, float]]:
+    """On the live subjects: by task, and under None overall."""
+    kept = StoredReplicates
+    query = select(kept.task, kept.low, kept.high).filter_by(submission_id=submission_id, part="live")
+    return {
+        task or None: (low, high)
+        for task, low, high in db.execute(query)
+        if low is not None and high is not None
+    }
+
+
 def _rows(
     db: Session, submissions: Sequence[int], side: Side, task: str | None, *names: str
 ) -> Iterator[Any]:

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session, joinedload, selectinload
 
 from eegarena._errors import FailureKind
 from eegarena_core import (
+    board_uncertainty,
     competitions,
     entries,
     final_entries,
@@ -19,6 +20,7 @@ from eegarena_core import (
     units,
 )
 from eegarena_core.accounts import UserView
+from eegarena_core.board_uncertainty import Bounds
 from eegarena_core.competitions import Competition, Phase
 from eegarena_core.entries import IN_FLIGHT, UNENDED, Kind, Run, Stage, Status, Submission
 from eegarena_core.environments import EnvironmentsView
@@ -75,6 +77,8 @@ class SubmissionView(View):
     frozen: bool
     overall: float | None
     tasks: dict[str, TaskScoreView]
+    interval: Bounds | None
+    task_intervals: dict[str, Bounds]
     # Each with the reason, which a hidden run keeps to itself.
     missing_tasks: dict[str, str | None]
     score_withheld: bool
@@ -221,6 +225,7 @@ def _view(db: Session, submission: Submission, final: bool, now: datetime) -> Su
     scored = submission.status == "scored"
     shown = scored and phase.shows_scores(now)
     step = db.get(Submission, submission.held_by_id) if submission.held_by_id else None
+    bounds = board_uncertainty.of_entry(db, phase, submission, now)
     return SubmissionView(
         id=submission.public_id,
         competition=db.get_one(Competition, phase.competition_id).slug,
@@ -253,6 +258,8 @@ def _view(db: Session, submission: Submission, final: bool, now: datetime) -> Su
         frozen=phase.frozen_at is not None,
         overall=submission.overall if shown else None,
         tasks=score_details.views(submission.scores, detailed=not phase.sealed) if shown and not step else {},
+        interval=bounds.get(None),
+        task_intervals={task: each for task, each in bounds.items() if task and not step},
         missing_tasks=_missing(db, submission, run) if shown else {},
         score_withheld=scored and not shown,
         held_by=step.public_id if shown and step else None,

@@ -158,6 +158,8 @@ class Submission(TypedDict):
     frozen: bool
     overall: float | None
     tasks: dict[str, TaskResult]
+    interval: list[float] | None
+    task_intervals: dict[str, list[float]]
     missing_tasks: dict[str, str | None]
     score_withheld: bool
     held_by: str | None

@@ -80,6 +80,7 @@ def test_no_route_or_page_shows_a_team_a_true_figure(world):
     shown = f"{round(played[0][1].overall * 20) / 20:g}"
     for part in ("/leaderboard?", "/progress?", f"v1/submissions/{own[1].id}?", "csv"):
         assert any(part in address and shown in text for address, text in fetched.items()), part
+    assert "95% interval" in fetched[f"/submissions/{own[0].id}"]
     assert "did not clearly beat" in fetched[f"/submissions/{own[1].id}"]
     assert "a secret 50% of the subjects" in fetched[f"{HOME}/leaderboard?"]
 
@@ -104,6 +105,8 @@ def test_the_settings_form_keeps_the_guards(world):
             log_in(page, "ada")
             page.goto(f"/submissions/{played[1][0].id}")
             look(page, "guards-held")
+            page.goto(f"/submissions/{played[0][0].id}")
+            look(page, "guards-step")
     with arena.read() as db:
         exported = exporting.export(db, OPERATOR, SLUG).file
     for text in (exported, competition_form.file_of(fields)):
