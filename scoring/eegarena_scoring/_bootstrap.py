@@ -14,6 +14,8 @@ from eegarena_scoring._spread import mean_of
 DRAWS = 1000
 FEWEST_SUBJECTS = 10
 ENOUGH_SUBJECTS = 30
+# In benchmarks/interval_coverage.py an interval covers 88% at 30 subjects, and 93% at 100.
+_AMPLE_SUBJECTS = 100
 TAILS = (2.5, 97.5)
 
 
@@ -100,6 +102,8 @@ def interval_of(scores: Floats, subjects: int, owner: str = "the truth") -> Inte
     notes = []
     if subjects < ENOUGH_SUBJECTS:
         notes.append(f"With {subjects} subjects, under {ENOUGH_SUBJECTS}, the interval is likely too narrow.")
+    elif subjects < _AMPLE_SUBJECTS:
+        notes.append(f"With {subjects} subjects, under {_AMPLE_SUBJECTS}, the interval may be a bit narrow.")
     if dropped := len(scores) - len(kept):
         notes.append(f"{dropped:,} of {len(scores):,} draws left a metric undefined and were dropped.")
     low, high = np.percentile(kept, TAILS)

@@ -29,7 +29,7 @@ def test_shuffled_predictions_get_the_reference_score_and_an_interval(tmp_path, 
         "score": pytest.approx(score, abs=1e-9),
         "metrics": pytest.approx(metrics, abs=1e-9),
         "interval": pytest.approx(list(interval(TASKS[task], *case).bounds)),
-        "interval_note": None,
+        "interval_note": "With 30 subjects, under 100, the interval may be a bit narrow.",
     }
 
 

@@ -95,7 +95,13 @@ def test_draws_are_multinomial_and_ignore_the_order_of_rows():
 
 @pytest.mark.parametrize(
     ("subjects", "shown", "note"),
-    [(9, False, "the truth has 9"), (10, True, "too narrow"), (29, True, "too narrow"), (30, True, None)],
+    [
+        (9, False, "the truth has 9"),
+        (10, True, "too narrow"),
+        (29, True, "too narrow"),
+        (30, True, "a bit narrow"),
+        (100, True, None),
+    ],
 )
 def test_few_subjects_get_a_warning_and_very_few_no_interval(subjects, shown, note):
     spread = interval(BEHAVIOUR, *simulated_case("hbn-behaviour", subjects))

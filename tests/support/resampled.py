@@ -11,7 +11,7 @@ _LUCK = np.random.default_rng(0).normal(0, 0.03, 1000)
 FIELD = {"Ada": 0.4613, "Bob": 0.4571, "Cy": 0.3823, "Di": 0.3034, "Floor": 0.3017, "Eve": -0.8765}
 
 
-def figures(phase, score, seed, *, subjects=60, draws="all"):
+def figures(phase, score, seed, *, subjects=100, draws="all"):
     """All entries share a wide luck, and each has a narrow one of its own."""
     values = score + _LUCK + np.random.default_rng([1, seed]).normal(0, 0.005, 1000)
     drawn = Replicates(values=values, subjects=subjects, draws=draws)
