@@ -128,6 +128,11 @@ class Changes:
             self.warnings.append(f"The exact final ranking of {phase.name} becomes public at once.")
         if was_closed and phase.state(self._now) != "closed":
             self.warnings.append(f"{phase.name} opens again, and its teams have seen their scores.")
+            if phase.guarded:
+                self.warnings.append(
+                    f"The exact final ranking of {phase.name} has been public. Its guards hide it again, "
+                    "but teams can tune their entries to what it told."
+                )
         outside = Submission.submitted_at < phase.starts_at
         if phase.ends_at:
             outside |= Submission.submitted_at >= phase.ends_at

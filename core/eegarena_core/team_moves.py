@@ -78,7 +78,7 @@ def _require_mergeable(db: Session, found: Competition, own: Team, target: Team,
             _require_within_limits(
                 found, phase, *quotas.used(db, found, phase, [own.id, target.id], now), now
             )
-        elif phase.scores != "live":
+        elif phase.scores != "live" or phase.guarded:
             raise ConflictError(f"{own.name} is in the final ranking of {phase.name}, so it cannot merge.")
 
 

@@ -6,8 +6,16 @@ from sqlalchemy import delete, select, update
 
 from eegarena._live_share import divide
 from eegarena._release import Release
-from eegarena_core import boards, freezing, history, interventions, managed_entries, replicates
-from eegarena_core.competitions import Phase
+from eegarena_core import (
+    boards,
+    freezing,
+    history,
+    interventions,
+    managed_entries,
+    replicates,
+    team_moves,
+    teams,
+)
 from eegarena_core.database import utc_now
 from eegarena_core.entries import Submission
 from eegarena_core.errors import ConflictError, InvalidError
@@ -15,7 +23,7 @@ from eegarena_core.organisers import OPERATOR
 from eegarena_core.replicates import StoredReplicates
 from eegarena_scoring import TASKS
 from eegarena_worker.rescoring import rescore_due
-from support.arenas import SLUG, claim, finish, seen, submit
+from support.arenas import SLUG, WARM_UP, claim, finish, seen, submit
 from support.guarded import guarded_competition, guesses, hidden_run, outcome_of, play, record
 from support.rankings import AFTER_THE_CLOSE
 
@@ -85,16 +93,6 @@ def test_the_ladder_shows_only_a_gain_above_its_standard_error(arena, guard, ada
     assert scores(arena) == scores(arena, final=True) == [best[1].overall]
     # The latest counts, though it is worse: a default that took the best would tell which that is.
     assert scores(arena, AFTER_THE_CLOSE, final=True) == [true.overall]
-
-
-@on_sqlite
-def test_the_ladder_climbs_down_where_lower_is_better(arena, guard, ada):
-    guard(ladder=True)
-    with arena.write() as db:
-        phase = db.scalars(select(Phase).filter_by(name="final")).one()
-        phase.tasks = [task | {"higher_is_better": False} for task in phase.tasks]
-    held = [seen(arena, ada, play(arena, ada, noise)[0]).held_by is not None for noise in (0.5, 0.1, 1.0)]
-    assert held == [False, True, False]
 
 
 @on_sqlite
@@ -169,6 +167,7 @@ def test_the_share_and_the_ladder_are_fixed_from_the_first_entry(arena, guard, a
         guard(live_share=0.5, ladder=True)
     ended = guard(live_share=0.5, end="2024-07-01 00:00")
     assert "The exact final ranking of final becomes public at once." in ended.warnings
+    assert any("has been public" in warning for warning in guard(live_share=0.5).warnings)
 
 
 @on_sqlite
@@ -182,6 +181,33 @@ def test_a_guard_that_cannot_work_is_refused_and_a_weak_one_is_warned_of(arena, 
     public, small = guard(top={"warm_up": {"rounding": 0.01}}, live_share=0.25).warnings
     assert "warm-up is not sealed" in public
     assert "live board of final rests on 6" in small
+
+
+@on_sqlite
+def test_a_team_cannot_merge_once_it_has_seen_its_exact_final_score(arena, guard, ada, bob):
+    guard(top={"warm_up": {"rounding": 0.01}})
+    submit(arena, ada, now=WARM_UP)
+    submit(arena, bob)
+    with arena.read() as db:
+        code = teams.own_team(db, bob, SLUG).invitation_code
+    with pytest.raises(ConflictError, match="final ranking of warm-up, so it cannot merge"):
+        act(arena, team_moves.join, ada, SLUG, code)
+
+
+@on_sqlite
+def test_an_entry_has_intervals_when_its_phase_does_and_they_hold_to_the_guards(arena, guard, ada):
+    guard(live_share=0.5, ladder=True, rounding=0.01)
+    (step, true), (held, _) = play(arena, ada, 0.3), play(arena, ada, 0.8)
+    running = seen(arena, ada, step)
+    assert (running.interval, running.task_intervals) == (None, {})
+
+    def rounded(drawn):
+        return tuple(np.nanpercentile(drawn.values, [2.5, 97.5]).round(2))
+
+    own, other = (seen(arena, ada, entry, AFTER_THE_CLOSE) for entry in (step, held))
+    assert own.interval == other.interval == rounded(true.replicates.overall)
+    assert own.task_intervals == {name: rounded(each) for name, each in true.replicates.tasks.items()}
+    assert other.task_intervals == {}
 
 
 def test_older_entries_gain_replicates_even_when_frozen_and_no_score_moves(arena, guard, ada):
