@@ -62,7 +62,9 @@ def world(tmp_path_factory):
         boss = arenas.add_user(arena, "boss", is_admin=True)
         with arena.write() as db:
             teams.mark_baseline(db, arenas.SLUG, "constant")
-            run = db.scalars(select(Run).order_by(Run.id)).all()[1]
+            lost, run = db.scalars(select(Run).order_by(Run.id)).all()[:2]
+            fault = {"run_id": lost.id, "finished": True, "error_kind": "platform_fault"}
+            db.add(replays.Replay(queue="q", asked_at=utc_now(), submission_id=lost.submission_id, **fault))
             check = Check(cause="order", rows=20, moved=7, difference=0.5, limit=0.01, flags=True)
             task = TaskReplay(
                 task="hbn-factors", fold=None, subjects=20, rows=20, checks=[check], error_message=SECRET
@@ -159,6 +161,7 @@ def test_the_public_report_holds_every_part_and_no_replay_s_verdict(world):
         assert row[2] == f"{place['score']:.4f}{low:.3f} to {high:.3f}".replace("-", "−")
     for part in ("simulated", "Kendall", "under 9", "Replayed", world.release.hash, "30% of subjects"):
         assert part in page.text
+    assert [row for row in page.rows if len(row) == 2] == [["Rank", "Team"], ["2", MARKED]]
     assert "flagged" not in text
     assert "depends on the order" not in text
     assert SECRET not in text

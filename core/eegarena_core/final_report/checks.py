@@ -21,7 +21,7 @@ def replays(known: Facts) -> list[Element]:
     replayed = [(each, each.replay) for each in known.entries if each.replay]
     if not known.for_organisers:
         # A flag is a lead and no judgement. To name the clean ones would name the flagged ones too.
-        replayed = [(each, replay) for each, replay in replayed if replay.verdict and not replay.outdated]
+        replayed = [(each, replay) for each, replay in replayed if replay.tasks and not replay.outdated]
     if not replayed:
         return [*parts, tag("p", "No entry of this ranking was replayed.")]
     if not known.for_organisers:
