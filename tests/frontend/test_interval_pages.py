@@ -30,6 +30,7 @@ def test_a_visitor_sees_who_is_clear_of_the_baseline_and_compares_two(arena, com
         look(page, "compare")
         page.goto(f"{BOARD}?task=hbn-factors")
         look(page, "intervals-task")
+        assert page.locator(".scroll").first.evaluate("table => table.scrollWidth - table.clientWidth") == 0
 
 
 def test_the_page_and_the_commands_put_it_in_words(arena, compete, ada, url, stranger):
