@@ -1,7 +1,6 @@
 """A sandbox of Linux namespaces around this process's own Python. It needs no daemon and no root."""
 
 import os
-import random
 import select
 import socket
 import subprocess
@@ -15,7 +14,7 @@ from pathlib import Path
 
 from eegarena._errors import ArenaError, RunFailure
 from eegarena._sandbox import Job, Limits
-from eegarena_worker.sandboxes import breaches, host_python, runner, seccomp
+from eegarena_worker.sandboxes import breaches, claims, host_python, runner, seccomp
 from eegarena_worker.sandboxes.collection import collect, conclude
 from eegarena_worker.sandboxes.usage import WATCHED, Usage
 
@@ -71,8 +70,9 @@ class Bubblewrap(host_python.HostSandbox):
     def _run(self, job: Job, command: Sequence[str]) -> int:
         with ExitStack() as stack:
             ours, theirs = map(stack.enter_context, socket.socketpair())
-            user = stack.enter_context(_own_user())
-            process = stack.enter_context(self._start(job, command, theirs, user))
+            user = stack.enter_context(claims.own_user())
+            cores = stack.enter_context(claims.idlest_cores(job.limits.cpus))
+            process = stack.enter_context(self._start(job, command, theirs, user, cores))
             stack.callback(process.kill)
             theirs.close()
             folders = stack.enter_context(_greeting(ours, process))
@@ -89,10 +89,8 @@ class Bubblewrap(host_python.HostSandbox):
             return process.returncode
 
     def _start(
-        self, job: Job, command: Sequence[str], channel: socket.socket, user: int
+        self, job: Job, command: Sequence[str], channel: socket.socket, user: int, cores: Sequence[int]
     ) -> subprocess.Popen[bytes]:
-        available = sorted(os.sched_getaffinity(0))
-        cores = random.sample(available, min(job.limits.cpus, len(available)))
         with ExitStack() as stack:
             passwd, rules = (
                 stack.enter_context(_as_file(content))
@@ -109,7 +107,7 @@ class Bubblewrap(host_python.HostSandbox):
             listed = stack.enter_context(_as_file(b"".join(os.fsencode(word) + b"\0" for word in options)))
             needed = [*self._mounts, *job.mounts]
             launch = [str(channel.fileno()), str(user), str(job.limits.processes), ":".join(WATCHED)]
-            stack.enter_context(_pinned(cores))
+            stack.enter_context(claims.pinned(cores))
             return subprocess.Popen(
                 [
                     *("bwrap", "--args", str(listed)),
@@ -133,17 +131,6 @@ class Bubblewrap(host_python.HostSandbox):
             options += ["--perms", "0755", "--dir", str(Path(target).parent)]
             options += ["--ro-bind", str(source.absolute()), target]
         return [*options, "--remount-ro", "/dev", "--remount-ro", "/", "--chdir", "/tmp"]
-
-
-@contextmanager
-def _own_user() -> Iterator[int]:
-    """A user that no other run on this host has, since the kernel counts processes by user."""
-    with socket.socket(socket.AF_UNIX) as claim:
-        for user in random.sample(runner.USERS, len(runner.USERS)):
-            with suppress(OSError):
-                claim.bind(f"\0eegarena-user-{user}")
-                break
-        yield user
 
 
 def _isolation(user: int) -> list[str]:
@@ -171,17 +158,6 @@ def _as_file(content: bytes) -> Iterator[int]:
         file.write(content)
         file.seek(0)
         yield file.fileno()
-
-
-@contextmanager
-def _pinned(cores: Sequence[int]) -> Iterator[None]:
-    """Narrow this thread's cores for a moment, so that a child inherits them."""
-    before = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, cores)
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, before)
 
 
 @contextmanager
