@@ -3,6 +3,7 @@
 import logging
 import os
 import shutil
+import stat
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,7 +20,7 @@ from eegarena_core.releases import ReleaseView
 PREFIX = "releases/"
 
 # What each file was like when this process last hashed it. Any write changes that, so it is hashed again.
-_hashed: dict[Path, tuple[object, ...]] = {}
+_hashed: dict[str, tuple[object, ...]] = {}
 
 logger = logging.getLogger(__name__)
 
@@ -133,7 +134,7 @@ class _Cache:
                 path.unlink()
         for name, entry in files.items():
             locks.stop_if(self._interrupted)
-            if _is_whole(target := folder / name, entry):
+            if _is_whole(str(target := folder / name), entry):
                 continue
             target.unlink(missing_ok=True)
             self._download(registered, name, partial := folder / "partial")
@@ -146,7 +147,7 @@ class _Cache:
                 (folder / parent).mkdir(exist_ok=True)
                 (folder / parent).chmod(0o755)
             partial.replace(target)
-            _hashed[target] = _state(target, entry)
+            _hashed[str(target)] = _state(target.stat(), entry)
 
     def _download(self, registered: ReleaseView, name: str, target: Path) -> None:
         try:
@@ -182,22 +183,28 @@ def _last_use(folder: Path) -> float:
     return use.stat().st_mtime if use.exists() else 0
 
 
-def _state(path: Path, entry: dict[str, Any]) -> tuple[object, ...]:
-    found = path.stat()
+def _state(found: os.stat_result, entry: dict[str, Any]) -> tuple[object, ...]:
     return entry["sha256"], found.st_ino, found.st_size, found.st_ctime_ns
 
 
-def _is_whole(path: Path, entry: dict[str, Any]) -> bool:
-    if not path.is_file():
+def _is_whole(path: str, entry: dict[str, Any]) -> bool:
+    """Asked of thousands of files before every run, where making a Path takes longer than the stat."""
+    try:
+        found = os.stat(path)  # noqa: PTH116
+    except (FileNotFoundError, NotADirectoryError):
         return False
-    state = _state(path, entry)
-    if _hashed.get(path) != state and hash_file(path) == entry["sha256"]:
+    state = _state(found, entry)
+    if (
+        _hashed.get(path) != state
+        and stat.S_ISREG(found.st_mode)
+        and hash_file(Path(path)) == entry["sha256"]
+    ):
         _hashed[path] = state
     return _hashed.get(path) == state
 
 
 def _require_whole(release: Release, name: str, entry: dict[str, Any]) -> None:
-    if not _is_whole(release.path / name, entry):
+    if not _is_whole(f"{release.path}/{name}", entry):
         raise ReleaseError(f"{name} in the release {release.path} is missing or has changed. Copy it again.")
 
 

@@ -57,13 +57,16 @@ class Traits(Mapping[str, float]):
 
 def make_events(columns: Mapping[str, Sequence[Any] | NDArray[Any]]) -> Events:
     """Build an event table from columns of text, or of numbers with None or NaN where missing."""
-    arrays = []
+    arrays = {}
     for name, values in columns.items():
         is_text = isinstance(values[0], str) if len(values) else name == "value"
-        arrays.append(np.array(values, dtype=str if is_text else float))
-    return np.rec.fromarrays(
-        arrays, [(name, array.dtype) for name, array in zip(columns, arrays, strict=True)]
-    )
+        arrays[name] = np.array(values, dtype=str if is_text else float)
+    (rows,) = {len(array) for array in arrays.values()}
+    # Filled before it becomes a recarray, whose every access runs Python code.
+    table = np.empty(rows, [(name, array.dtype) for name, array in arrays.items()])
+    for name, array in arrays.items():
+        table[name] = array
+    return table.view(np.recarray)
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,7 +57,8 @@ def make_task(description: Mapping[str, Any], *, folder: Path, device: str) -> T
 def map_signal(path: Path) -> Signal:
     """Map an array copy-on-write, so that a model may change it in place."""
     try:
-        return np.asarray(np.load(path, mmap_mode="c"))
+        # Given a Path, NumPy resolves it, which takes as long as the mapping.
+        return np.asarray(np.lib.format.open_memmap(str(path), mode="c"))
     except OSError:  # The kernel refuses a writable map that is larger than memory.
         return np.asarray(np.load(path, mmap_mode="r"))
 

@@ -1,5 +1,6 @@
 """Open a prepared release: inputs that a sandbox may mount, and truth that it never sees."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -227,11 +228,10 @@ class Release:
     def verify(self, *, quick: bool = False, progress: Callable[[int, int], None] | None = None) -> None:
         """Check every file against the manifest: its hash, or with `quick` only its size."""
         for done, (name, entry) in enumerate(self._files.items(), 1):
-            path = self.path / name
             try:
-                whole = path.stat().st_size == entry["bytes"] and (
-                    quick or hash_file(path) == entry["sha256"]
-                )
+                # Before every run, for thousands of files: making a Path takes longer than the stat.
+                size = os.stat(f"{self.path}/{name}").st_size  # noqa: PTH116
+                whole = size == entry["bytes"] and (quick or hash_file(self.path / name) == entry["sha256"])
             except OSError as error:
                 raise ReleaseError(f"The release {self.path} lacks {name}: {error.strerror}.") from error
             if not whole:

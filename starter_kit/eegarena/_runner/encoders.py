@@ -8,13 +8,15 @@ import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from eegarena._contracts import LabelledWindows, Task, WindowBatch
-from eegarena._protocols import Protocol
 from eegarena._runner.models import missing
+
+if TYPE_CHECKING:
+    from eegarena._protocols import Protocol
 
 _PROGRESS_SECONDS = 10
 
@@ -45,7 +47,7 @@ def fit(
     valid: LabelledWindows,
     folder: Path,
 ) -> None:
-    encoder, rules = _find(module), Protocol.from_json(protocol)
+    encoder, rules = _find(module), _rules(protocol)
     import torch
 
     from eegarena._runner.encoder_training import train_network
@@ -63,7 +65,7 @@ def predict(
     folder: Path,
 ) -> None:
     """Write the task's output, with a leading axis of seeds."""
-    encoder, rules = _find(module), Protocol.from_json(protocol)
+    encoder, rules = _find(module), _rules(protocol)
     import torch
 
     from eegarena._runner.encoder_network import Network
@@ -86,6 +88,13 @@ def predict(
 
 def _file(folder: Path, seed: int) -> Path:
     return folder / f"seed-{seed}.pt"
+
+
+def _rules(protocol: Mapping[str, Any]) -> Protocol:
+    # Every run imports this module, and most have no encoder.
+    from eegarena._protocols import Protocol
+
+    return Protocol.from_json(protocol)
 
 
 def _find(module: ModuleType) -> type:
