@@ -1,12 +1,9 @@
 """CPU time of 1,000 replicates of both HBN tasks, against a scikit-learn loop over the same draws.
 
-Simulated at the size of HBN-EEG Release 5. Prints JSON, and exits 1 if the two disagree or the gain is
-under 100 times.
+Simulated at the size of HBN-EEG Release 5.
 """
 
-import argparse
 import importlib
-import json
 import statistics
 import sys
 import time
@@ -16,6 +13,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.ratios import Ratio
 from eegarena_scoring import TASKS, Columns, resample
 from eegarena_scoring._bootstrap import Draws, draw_subjects
 
@@ -73,20 +71,19 @@ def measure(
     }
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--subjects", type=int, default=260, help="with trials")
-    parser.add_argument("--trials", type=int, default=17_880)
-    parser.add_argument("--with-factors", type=int, default=311, help="subjects of the second task")
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    # In place of this folder, whose files would hide modules of the same name.
-    sys.path[0] = str(TESTS)
-    case = simulate(options.subjects, options.trials, options.with_factors, options.seed)
-    result = measure(*case, looped=1000, repeats=9)
-    print(json.dumps({"simulated": True, **vars(options), **result}, indent=2))
-    return int(result["times_faster"] < 100 or not result["largest_difference"] < 1e-9)
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+def at_full_size(folder: Path, quick: bool) -> list[Ratio]:
+    sys.path.append(str(TESTS))
+    found = measure(*simulate(260, 17_880, 311, seed=0), looped=10 if quick else 1000, repeats=9)
+    if not found["largest_difference"] < 1e-9:
+        raise RuntimeError(f"The two ways disagree: {found}")
+    return [
+        Ratio(
+            work="1,000 bootstrap replicates of both HBN tasks",
+            baseline="a scikit-learn loop over the same draws",
+            measured=found["cpu_seconds"],
+            against=found["loop_cpu_seconds"],
+            speedup=True,
+            at_least=100,
+            details={"largest_difference": found["largest_difference"]},
+        )
+    ]

@@ -1,15 +1,11 @@
-"""Time MST's tokeniser against MNE, and its augmentations against a training step. Print JSON.
+"""Time MST's tokeniser against MNE, and its augmentations against a training step.
 
 Needs the data and neural extras. The windows are simulated noise. Both sides have one thread, and CPU time
 is compared, so other work on the machine matters little.
 """
 
-import argparse
 import json
-import statistics
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +13,7 @@ import torch
 from mne.time_frequency import tfr_array_morlet
 from numpy.typing import NDArray
 
+from benchmarks.ratios import Ratio, cpu_seconds
 from eegarena import Task
 from eegarena_baselines import catalogue
 from eegarena_baselines.mst.encoder import Encoder
@@ -27,37 +24,34 @@ CHANNELS, TIMES, SFREQ, FRAMES = 62, 400, 200.0, 16
 PADDING = 200  # MNE refuses a wavelet that is longer than the signal.
 
 
-def seconds(work: Callable[[], object], repeats: int) -> float:
-    taken = []
-    for _ in range(repeats):
-        started = time.process_time()
-        work()
-        taken.append(time.process_time() - started)
-    return statistics.median(taken)
-
-
 def by_mne(windows: NDArray[np.float32]) -> NDArray[np.complex128]:
     padded = np.pad(windows.astype(float), ((0, 0), (0, 0), (PADDING, PADDING)))
     waves = tfr_array_morlet(padded, SFREQ, frequencies(SFREQ), CYCLES, zero_mean=False, verbose=False)
     return np.asarray(waves[..., PADDING:-PADDING])
 
 
-def tokeniser(repeats: int) -> dict[str, float]:
+def tokeniser(count: int, repeats: int) -> list[Ratio]:
     """MNE only transforms. Ours also takes the modulus, pools and takes the logarithm."""
-    windows, morlet = torch.randn(64, CHANNELS, TIMES), Morlet(SFREQ, TIMES, FRAMES)
+    windows, morlet = torch.randn(count, CHANNELS, TIMES), Morlet(SFREQ, TIMES, FRAMES)
     amplitude = np.abs(by_mne(windows[:2].numpy())) / np.sqrt(2)
     expected = np.log(amplitude.reshape(*amplitude.shape[:3], FRAMES, -1).mean(axis=-1) + FLOOR)
     difference = float(np.abs(morlet(windows)[:2].numpy() - expected).max())
-    ours = seconds(lambda: morlet(windows), 5 * repeats)
-    whole = seconds(lambda: by_mne(windows.numpy()), repeats)
+    ours = cpu_seconds(lambda: morlet(windows), 5 * repeats)
+    whole = cpu_seconds(lambda: by_mne(windows.numpy()), repeats)
     # One call fills 1 GB, which some machines are slow to hand out.
-    singly = seconds(lambda: [by_mne(window[None]).shape for window in windows.numpy()], repeats)
-    return {
-        "seconds": round(ours, 3),
-        "speed_against_one_call": round(whole / ours, 1),
-        "speed_against_a_call_a_window": round(singly / ours, 1),
-        "difference": difference,
-    }
+    singly = cpu_seconds(lambda: [by_mne(window[None]).shape for window in windows.numpy()], repeats)
+    return [
+        Ratio(
+            work=f"MST's tokeniser on {count} windows",
+            baseline=f"MNE's tfr_array_morlet, {how}",
+            measured=ours,
+            against=theirs,
+            speedup=True,
+            at_least=target,
+            details={"difference": difference},
+        )
+        for how, theirs, target in (("in one call", whole, 25), ("a call a window", singly, None))
+    ]
 
 
 def build(size: str) -> Encoder:
@@ -78,7 +72,7 @@ def build(size: str) -> Encoder:
         return Encoder(task)
 
 
-def augmentation(size: str, batch: int, repeats: int) -> dict[str, float]:
+def augmentation(size: str, batch: int, repeats: int) -> Ratio:
     """The neighbours' tokens are kept from the first step, which makes a step as short as it gets."""
     encoder = build(size)
     head = encoder.make_head(3)
@@ -97,22 +91,18 @@ def augmentation(size: str, batch: int, repeats: int) -> dict[str, float]:
         encoder.grid.dropout(encoder.grid.roll(grid)).backward(grid)
 
     step()
-    whole = seconds(step, repeats)
-    return {"step_seconds": round(whole, 3), "share": round(seconds(augment, 5 * repeats) / whole, 4)}
+    return Ratio(
+        work=f"MST's augmentations, {size}",
+        baseline=f"a training step of {batch} windows",
+        against=cpu_seconds(step, repeats),
+        measured=cpu_seconds(augment, 5 * repeats),
+        at_most=0.1,
+    )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--batch", type=int, default=16)
-    parser.add_argument("--repeats", type=int, default=3)
-    options = parser.parse_args()
+def measure(folder: Path, quick: bool) -> list[Ratio]:
     torch.set_num_threads(1)
     torch.manual_seed(0)
-    found = {"tokeniser": tokeniser(options.repeats)}
-    for size in ("full", "small"):
-        found[f"augmentation_{size}"] = augmentation(size, options.batch, options.repeats)
-    print(json.dumps(found))
-
-
-if __name__ == "__main__":
-    main()
+    if quick:
+        return [*tokeniser(2, 1), augmentation("small", 2, 1)]
+    return [*tokeniser(64, 3), *(augmentation(size, 16, 3) for size in ("full", "small"))]

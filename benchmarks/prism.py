@@ -1,18 +1,15 @@
-"""Time PRISM's masking against its whole training step, and its attention against a plain one; print JSON.
+"""Time PRISM's masking against its whole training step, and its attention against a plain one.
 
 Needs torch. The windows are simulated noise. Times are CPU time on one thread.
 """
 
-import argparse
-import json
-import statistics
-import time
-from collections.abc import Callable
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import torch
 
+from benchmarks.ratios import Ratio, cpu_seconds
 from eegarena_baselines.prism.batches import Piece
 from eegarena_baselines.prism.learning import Learner
 from eegarena_baselines.prism.masking import mask_blocks
@@ -31,16 +28,7 @@ def plain_attention(query: torch.Tensor, key: torch.Tensor, value: torch.Tensor)
     return weights @ value
 
 
-def seconds(run: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats + 1):
-        started = time.process_time()
-        run()
-        times.append(time.process_time() - started)
-    return statistics.median(times[1:])
-
-
-def measure(size: str, channels: int, batch: int, repeats: int) -> dict[str, object]:
+def compare(size: str, channels: int, batch: int, repeats: int) -> list[Ratio]:
     learner = Learner(Pretraining(size=size, batch_size=batch), Processes(torch.device("cpu")))
     places = positions(MONTAGES[channels]).astype(np.float32)
     windows = torch.randn(batch, channels, SAMPLES)
@@ -52,21 +40,29 @@ def measure(size: str, channels: int, batch: int, repeats: int) -> dict[str, obj
     def step() -> None:
         learner.step([Piece(windows, torch.from_numpy(places), draw())])
 
-    masking, whole = seconds(lambda: learner.model.divide(windows, draw()), repeats), seconds(step, repeats)
+    masking = cpu_seconds(lambda: learner.model.divide(windows, draw()), repeats, warm_up=1)
+    whole = cpu_seconds(step, repeats, warm_up=1)
     with patch("torch.nn.functional.scaled_dot_product_attention", plain_attention):
-        plain = seconds(step, repeats)
-    figures = {"step_seconds": whole, "masking_share": masking / whole, "speed_over_plain": plain / whole}
-    return {"size": size, "channels": channels, "batch": batch} | {k: round(v, 4) for k, v in figures.items()}
+        plain = cpu_seconds(step, repeats, warm_up=1)
+    case = f"{size}, {batch} windows of {channels} channels"
+    return [
+        Ratio(
+            work=f"PRISM's masking, {case}",
+            baseline="a training step",
+            measured=masking,
+            against=whole,
+            at_most=0.1,
+        ),
+        Ratio(
+            work=f"PRISM's training step, {case}",
+            baseline="one with plain attention",
+            measured=whole,
+            against=plain,
+            speedup=True,
+        ),
+    ]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3)
-    repeats = parser.parse_args().repeats
+def measure(folder: Path, quick: bool) -> list[Ratio]:
     torch.set_num_threads(1)
-    for case in CASES:
-        print(json.dumps(measure(*case, repeats)), flush=True)
-
-
-if __name__ == "__main__":
-    main()
+    return compare("small", 19, 2, 1) if quick else [ratio for case in CASES for ratio in compare(*case, 3)]

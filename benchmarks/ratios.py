@@ -58,6 +58,12 @@ def timed(work: Callable[[], object], clock: Callable[[], float] = time.perf_cou
     return run
 
 
+def cpu_seconds(work: Callable[[], object], repeats: int, *, warm_up: int = 0) -> float:
+    """The median. For work on one thread, where other load on the machine then matters little."""
+    take = timed(work, time.process_time)
+    return statistics.median([take() for _ in range(warm_up + repeats)][warm_up:])
+
+
 def alternate(ways: Mapping[str, Callable[[], float]], repeats: int, *, warm_up: int = 0) -> dict[str, float]:
     """The median of what each way returns. They take turns, so that a drift of the machine meets all."""
     found: dict[str, list[float]] = {name: [] for name in ways}

@@ -8,6 +8,20 @@ from benchmarks.ratios import Ratio
 # A name, and the module with `measure(folder, quick)`; or `module:function`.
 BENCHMARKS = {
     "help": "command_help",
+    "bubblewrap": "overhead:under_bubblewrap",
+    "docker": "overhead:under_docker",
+    "workers": "overhead:two_workers",
+    "cnn": "cnn:against_a_bare_process",
+    "scorer-2025": "cnn:against_the_2025_manner",
+    "prepare-hbn": "preparing:hbn",
+    "prepare-windows": "preparing:windows",
+    "memory-prepare": "memory:of_prepare",
+    "memory-evaluate": "memory:of_evaluate",
+    "memory-upload": "memory:of_upload",
+    "batching": "batching",
+    "bootstrap": "bootstrap_speed:at_full_size",
+    "mst": "mst",
+    "prism": "prism",
 }
 
 

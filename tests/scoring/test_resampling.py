@@ -112,7 +112,8 @@ def test_intervals_cover_the_truth_and_would_not_if_trials_were_independent():
     assert found["by_trial"] <= 0.7
 
 
-def test_the_speed_benchmark_times_two_ways_to_the_same_figures():
+def test_the_speed_benchmark_times_two_ways_to_the_same_figures(monkeypatch):
+    monkeypatch.syspath_prepend(BENCHMARKS.parent)
     script = runpy.run_path(BENCHMARKS / "bootstrap_speed.py")
     found = script["measure"](*script["simulate"](20, 400, 25, 0), looped=3, repeats=1)
     assert found["largest_difference"] < 1e-9
