@@ -23,6 +23,7 @@ from eegarena_api import (
     users,
 )
 from eegarena_core.arena import Arena
+from eegarena_core.live_boards import LiveBoards
 
 PREFIX = "/api/v1"
 SUBJECTS = (
@@ -59,6 +60,7 @@ def install(app: FastAPI, arena: Arena) -> None:
         generate_unique_id_function=lambda route: route.name,
     )
     api.state.arena = arena
+    api.state.boards = LiveBoards(arena, "api")
     errors.install(api)
     for subject in SUBJECTS:
         api.include_router(subject.router)

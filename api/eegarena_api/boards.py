@@ -1,11 +1,13 @@
 """Boards, exports and published results. Anyone may read these."""
 
+from functools import partial
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter, Depends, Query, Request
 from starlette.responses import Response, StreamingResponse
 
-from eegarena_api.context import Competition, Phase, TheArena, Visitor
+from eegarena_api import live_boards
+from eegarena_api.context import Competition, Phase, Secret, TheArena, Visitor
 from eegarena_core import (
     board_comparisons,
     board_progress,
@@ -17,6 +19,7 @@ from eegarena_core import (
 )
 from eegarena_core.arena import Arena
 from eegarena_core.database import utc_now
+from eegarena_core.live_boards import Asked
 from eegarena_core.submissions import LONGEST_PAGE
 
 router = APIRouter(prefix="/competitions/{competition}", tags=["boards"])
@@ -56,13 +59,13 @@ def attached(arena: Arena, file: downloads.Download) -> Response:
     return StreamingResponse(file.pieces(arena.storage), headers=headers, media_type=file.media_type)
 
 
-@router.get("/leaderboard", openapi_extra=TOKEN_OPTIONAL)
-def get_leaderboard(
-    arena: TheArena, visitor: Visitor, competition: Competition, query: BoardQuery, phase: Phase = None
-) -> boards.BoardView:
+@router.get("/leaderboard", response_model=boards.BoardView, openapi_extra=TOKEN_OPTIONAL)
+async def get_leaderboard(
+    request: Request, _: Secret, competition: Competition, query: BoardQuery, phase: Phase = None
+) -> Response:
     """Each team's best or final entry. With a token, your team's row is marked `mine`."""
-    with arena.read() as db:
-        return boards.get(db, visitor, competition, phase, query, now=utc_now())
+    request.scope["shortcut"] = answer = partial(live_boards.answer, Asked(competition, phase, query))
+    return await answer(request)
 
 
 @router.get("/leaderboard/progress", openapi_extra=TOKEN_OPTIONAL)

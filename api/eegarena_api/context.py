@@ -12,7 +12,7 @@ from eegarena_core.arena import Arena
 from eegarena_core.database import utc_now
 from eegarena_core.errors import NotSignedInError
 
-_bearer = HTTPBearer(auto_error=False, description="A token from POST /tokens.")
+bearer = HTTPBearer(auto_error=False, description="A token from POST /tokens.")
 
 
 class Body(BaseModel):
@@ -30,7 +30,7 @@ TheArena = Annotated[Arena, Depends(_arena)]
 
 
 def _visitor(
-    arena: TheArena, credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+    arena: TheArena, credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(bearer)]
 ) -> UserView | None:
     # Cookies count for nothing here, so no other site can make a browser act on the API.
     if credentials is None:
@@ -54,7 +54,7 @@ async def _address(request: Request) -> str:
     return request.client.host if request.client else ""
 
 
-async def _secret(credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]) -> str:
+async def _secret(credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(bearer)]) -> str:
     return credentials.credentials if credentials else ""
 
 

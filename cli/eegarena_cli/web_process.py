@@ -1,5 +1,6 @@
 """The web process of `eegarena serve`. Its argument is the descriptor of a socket that already listens."""
 
+import gc
 import socket
 import sys
 
@@ -19,6 +20,8 @@ def main(descriptor: int) -> None:
             server_header=False,
             timeout_graceful_shutdown=3,
         )
+        # A full collection stops every request, and would spend most of its time on imported code.
+        gc.freeze()
         uvicorn.Server(config).run(sockets=[listener])
 
 

@@ -9,6 +9,7 @@ import eegarena_api
 import eegarena_frontend
 from eegarena_api import errors, monitoring
 from eegarena_cli.request_records import with_records
+from eegarena_cli.shortcuts import with_shortcuts
 from eegarena_core import reports
 from eegarena_core.arena import Arena
 from eegarena_core.request_counts import RequestCounts
@@ -31,7 +32,8 @@ _HEADERS = {
 
 def create_app(arena: Arena) -> ASGIApp:
     counts = RequestCounts(arena.settings.dir / "metrics")
-    app = _with_body_limit(_with_plain_paths(routed_app(arena, counts)), arena.settings.largest_upload)
+    routed = with_shortcuts(routed_app(arena, counts))
+    app = _with_body_limit(_with_plain_paths(routed), arena.settings.largest_upload)
     # Around the application, not among its middleware, so that the reply to a crash has the headers too.
     return with_records(_with_headers(app), counts)
 

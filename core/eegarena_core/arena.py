@@ -12,7 +12,7 @@ from sqlalchemy import URL
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
-from eegarena_core import database
+from eegarena_core import changes, database, keeping
 from eegarena_core.errors import InvalidError, UnavailableError
 from eegarena_core.queue import Queue
 from eegarena_core.settings import Settings
@@ -47,20 +47,22 @@ class Arena:
             raise UnavailableError(f"The database cannot be opened: {reason}. Check {place}.") from None
         self._writer = database.for_writing(self.engine)
         self._reader = database.for_reading(self.engine)
+        self._shelf = keeping.Shelf()
         self.queue = Queue(settings)
 
     @contextmanager
     def read(self) -> Iterator[Session]:
         """A transaction that changes nothing and waits for nobody."""
-        with _reaching_database(), Session(self._reader) as db:
+        with _reaching_database(), Session(self._reader, info={"shelf": self._shelf}) as db:
             yield db
 
     @contextmanager
     def write(self) -> Iterator[Session]:
         """A transaction that commits unless it raises. On SQLite it shuts out other writers: be brief."""
-        with _reaching_database(), Session(self._writer, expire_on_commit=False) as db:
+        with _reaching_database(), changes.Noting(self._writer, expire_on_commit=False) as db:
             with db.begin():
                 yield db
+                changes.stamp(db)
             self.queue.send_announced(db)
 
     def close(self) -> None:

@@ -1,8 +1,7 @@
 """How sure a board's places are: intervals, rank ranges and the chance of being first."""
 
-import threading
-from collections import Counter, OrderedDict
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import NamedTuple
@@ -11,20 +10,19 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from eegarena._chances import chance as chance
-from eegarena_core import guards, replicates
+from eegarena_core import guards, keeping, replicates
 from eegarena_core.competitions import Phase
 from eegarena_core.entries import Submission
+from eegarena_core.keeping import Among, Recent
 from eegarena_core.rankings import Place
-from eegarena_core.replicates import Summary
+from eegarena_core.replicates import Stored
 from eegarena_core.views import View
 from eegarena_scoring import Standing, standings
 from eegarena_scoring._standings import Verdict
 
 Bounds = tuple[float, float]
 
-_KEPT_BOARDS = 32
-_kept: OrderedDict[object, list[Standing]] = OrderedDict()
-_working = threading.Lock()
+_kept: Recent[list[Standing]] = Recent(32)
 
 
 class RowUncertaintyView(View):
@@ -76,29 +74,32 @@ def score_of(place: Place, task: str | None) -> float:
 
 
 def assess(
-    db: Session, places: Sequence[Place], task: str | None, may: Disclosure, *, higher_is_better: bool
+    db: Session,
+    places: Sequence[Place],
+    task: str | None,
+    may: Disclosure,
+    *,
+    name: Hashable,
+    higher_is_better: bool,
 ) -> Assessed:
-    """`places` are the whole board, best first."""
+    """`places` are the whole board, best first, and `name` tells it from all others."""
     places = [place for place in places if task is None or task in place.scores]
     if not places:
         return Assessed(UncertaintyView())
     if not may.intervals:
         return Assessed(UncertaintyView(note=AFTER_THE_CLOSE))
-    side = places[0].side
-    found = _on_common_draws(replicates.summaries(db, [place.figures_of for place in places], side, task))
-    first = next((place.figures_of for place in places if place.figures_of in found), 0)
-    # An entry may be rescored or fail between two queries.
-    if (sample := replicates.load(db, [first], side, task).get(first)) is None:
+    found = _on_common_draws(places, _stored(db, places, task, name))
+    if (sample := next((each.replicates for each in found.values()), None)) is None:
         return Assessed(UncertaintyView(note="No intervals yet: the workers add them when they are free."))
     if (interval := sample.interval()).bounds is None:
         return Assessed(UncertaintyView(note=interval.note, subjects=sample.subjects))
 
     baseline = next((at for at, place in enumerate(places) if place.baseline), None)
-    ranked = _standings(db, places, task, found, baseline, higher_is_better) if may.paired else []
-    held_against = baseline is not None and places[baseline].figures_of in found
+    ranked = _standings(places, task, found, baseline, higher_is_better) if may.paired else []
+    held_against = baseline is not None and places[baseline].team_id in found
     rows = {}
     for at, place in enumerate(places):
-        if (own := found.get(place.figures_of)) and own.bounds:
+        if (own := found.get(place.team_id)) and own.bounds:
             rows[place.team_id] = RowUncertaintyView(
                 interval=_rounded(own.bounds, may.rounding),
                 rank_range=ranked[at].rank_range if ranked else None,
@@ -125,10 +126,10 @@ def task_intervals(
     """By team and task."""
     intervals: dict[int, dict[str, Bounds]] = {place.team_id: {} for place in places}
     for task in tasks if places and may.intervals else ():
-        found = replicates.summaries(db, [place.figures_of for place in places], places[0].side, task)
+        found = replicates.bounds_of(db, [place.figures_of for place in places], places[0].side, task)
         for place in places:
-            if task in place.scores and (own := found.get(place.figures_of)) and own.bounds:
-                intervals[place.team_id][task] = _rounded(own.bounds, may.rounding)
+            if task in place.scores and (own := found.get(place.figures_of)):
+                intervals[place.team_id][task] = _rounded(own, may.rounding)
     return intervals
 
 
@@ -164,37 +165,41 @@ def _rounded(bounds: Bounds, step: float | None) -> Bounds:
     return guards.rounded(bounds[0], step), guards.rounded(bounds[1], step)
 
 
-def _on_common_draws(found: dict[int, Summary]) -> dict[int, Summary]:
-    """While a phase is rescored on other subjects, its entries are on two sets of draws."""
-    common = [draws for draws, _ in Counter(each.draws for each in found.values()).most_common(1)]
-    return {key: each for key, each in found.items() if each.draws in common}
+def _stored(db: Session, places: Sequence[Place], task: str | None, name: Hashable) -> dict[int, Stored]:
+    """By team."""
+
+    def read(among: Among) -> dict[int, Stored]:
+        teams = {place.figures_of: place.team_id for place in places if place.team_id in among}
+        found = replicates.stored(db, list(teams), places[0].side, task)
+        return {teams[key]: each for key, each in found.items()}
+
+    return keeping.by_team(db, ("replicates", name), read)
+
+
+def _on_common_draws(places: Sequence[Place], stored: dict[int, Stored]) -> dict[int, Stored]:
+    """Best first. While a phase is rescored on other subjects, its entries are on two sets of draws."""
+    found = {place.team_id: stored[place.team_id] for place in places if place.team_id in stored}
+    common = [draws for draws, _ in Counter(each.replicates.draws for each in found.values()).most_common(1)]
+    return {team: each for team, each in found.items() if each.replicates.draws in common}
 
 
 def _standings(
-    db: Session,
     places: Sequence[Place],
     task: str | None,
-    found: dict[int, Summary],
+    found: dict[int, Stored],
     baseline: int | None,
     higher_is_better: bool,
 ) -> list[Standing]:
-    """Worked out once for each state of a board. The key is the content, so nothing has to expire it."""
-    content = (found[p.figures_of].digest if p.figures_of in found else score_of(p, task) for p in places)
+    """Most results change no team's place. The key is the content, so nothing has to expire it."""
+    content = (found[p.team_id].digest if p.team_id in found else score_of(p, task) for p in places)
     key = (tuple(content), baseline, higher_is_better)
-    with _working:
-        if key not in _kept:
-            loaded = replicates.load(db, list(found), places[0].side, task)
-            if {(k, replicates.digest(v)) for k, v in loaded.items()} != {
-                (k, v.digest) for k, v in found.items()
-            }:
-                return []  # The board has changed under this request.
-            like = next(iter(loaded.values()))
-            entries = [
-                loaded.get(p.figures_of) or replace(like, values=np.full_like(like.values, score_of(p, task)))
-                for p in places
-            ]
-            _kept[key] = standings(entries, higher_is_better=higher_is_better, baseline=baseline)
-            if len(_kept) > _KEPT_BOARDS:
-                _kept.popitem(last=False)
-        _kept.move_to_end(key)
-        return _kept[key]
+    if (known := _kept.get(key)) is not None:
+        return known
+    like = next(iter(found.values())).replicates
+    entries = [
+        found[p.team_id].replicates
+        if p.team_id in found
+        else replace(like, values=np.full_like(like.values, score_of(p, task)))
+        for p in places
+    ]
+    return _kept.put(key, standings(entries, higher_is_better=higher_is_better, baseline=baseline))

@@ -1,5 +1,6 @@
 """A phase's ranking as someone may see it: sorted, searched and cut into pages."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
@@ -11,6 +12,7 @@ from eegarena_core import (
     board_ranks,
     board_uncertainty,
     competitions,
+    keeping,
     names,
     organisers,
     rankings,
@@ -19,7 +21,7 @@ from eegarena_core import (
 )
 from eegarena_core.accounts import UserView
 from eegarena_core.board_columns import ColumnView
-from eegarena_core.board_uncertainty import Bounds, Disclosure, RowUncertaintyView, UncertaintyView
+from eegarena_core.board_uncertainty import Assessed, Bounds, Disclosure, RowUncertaintyView, UncertaintyView
 from eegarena_core.competitions import Competition, Phase, PhaseView, TaskView
 from eegarena_core.errors import InvalidError, NotFoundError
 from eegarena_core.rankings import Place
@@ -94,6 +96,17 @@ class Shown(NamedTuple):
     may: Disclosure
 
 
+class _Ranked(NamedTuple):
+    """What all pages of a board share. `ranks`, `means` and `winners` are by team."""
+
+    shown: Shown
+    places: list[Place]
+    ranks: dict[int, int]
+    means: dict[int, float]
+    winners: dict[int, int]
+    assessed: Assessed
+
+
 def get(
     db: Session,
     user: UserView | None,
@@ -105,7 +118,14 @@ def get(
 ) -> BoardView:
     """The public board, which is the same for an organiser."""
     found = competitions.find(db, competition)
-    return _board(db, user, found, competitions.find_phase(found, phase, now), query, now, unveiled=False)
+    return _board(db, user, found, phase, query, now, unveiled=False)[0]
+
+
+def with_ranks(
+    db: Session, competition: Competition, phase: str | None, query: Query, *, now: datetime
+) -> tuple[BoardView, Mapping[int, int]]:
+    """The public board as a stranger sees it, and the rank of every team on it."""
+    return _board(db, None, competition, phase, query, now, unveiled=False)
 
 
 def unveiled(
@@ -113,7 +133,7 @@ def unveiled(
 ) -> BoardView:
     """For organisers: with withheld scores and unannounced prizes."""
     found = organisers.require(db, user, competition)
-    return _board(db, user, found, competitions.find_phase(found, phase, now), query, now, unveiled=True)
+    return _board(db, user, found, phase, query, now, unveiled=True)[0]
 
 
 def find_task(phase: PhaseView, name: str) -> TaskView:
@@ -152,33 +172,61 @@ def shown(
     return Shown(places, final, exact, may)
 
 
+def _ranked(
+    db: Session,
+    phase: Phase,
+    task: TaskView | None,
+    *,
+    final: bool,
+    across: bool,
+    unveiled: bool,
+    now: datetime,
+) -> _Ranked:
+    name = task.name if task else None
+    key = (phase.id, phase.state(now), name, final, unveiled)
+
+    def make() -> _Ranked:
+        found = shown(db, phase, task, final=final, unveiled=unveiled, now=now)
+        places = board_ranks.on_task(found.places, task) if task else found.places
+        tasks = competitions.phase_view(phase, now).tasks
+        higher = rankings.higher_is_better(phase)
+        return _Ranked(
+            shown=found,
+            places=places,
+            ranks={place.team_id: rank for rank, place in enumerate(places, 1)},
+            means=board_ranks.mean_ranks(places, tasks) if across and not task else {},
+            winners=_prize_places(found.places),
+            assessed=board_uncertainty.assess(db, places, name, found.may, name=key, higher_is_better=higher),
+        )
+
+    return keeping.whole(db, ("ranked", key), make)
+
+
 def _board(
     db: Session,
     user: UserView | None,
     competition: Competition,
-    phase: Phase,
+    phase_name: str | None,
     query: Query,
     now: datetime,
     *,
     unveiled: bool,
-) -> BoardView:
+) -> tuple[BoardView, Mapping[int, int]]:
+    phase = competitions.find_phase(competition, phase_name, now)
     view = competitions.phase_view(phase, now)
     task = find_task(view, query.task) if query.task else None
     across = competition.is_benchmark and len(view.tasks) > 1
     columns = board_columns.of_tasks(view.tasks, across=across)
     if task:
         columns = [columns[0], *(each for each in columns if each.task == task.name)]
-    places, final, _, may = shown(db, phase, task, final=query.final, unveiled=unveiled, now=now)
+    ranked = _ranked(db, phase, task, final=query.final, across=across, unveiled=unveiled, now=now)
+    (_, final, _, may), places, ranks, means, winners, assessed = ranked
     if may.rounding:
         columns = [each for each in columns if not (each.task and each.metric)]
     ranked_by, higher = task.name if task else None, rankings.higher_is_better(phase)
     column = _sort_column(columns, query.sort.strip() or ranked_by or "overall")
     published = is_published(phase, now)
     prizes = final and phase is competition.phases[-1] and (unveiled or published)
-    winners = _prize_places(places) if prizes else {}
-    means = board_ranks.mean_ranks(places, view.tasks) if across and not task else {}
-    if task:
-        places = board_ranks.on_task(places, task)
     # A board of many tasks leaves them to each task's own.
     detailed = not phase.sealed and (task is not None or len(view.tasks) == 1)
     own = None if user is None else teams.team_of(db, user, competition.id)
@@ -186,7 +234,6 @@ def _board(
     found = _sorted(_matching(places, query.search), column, means)
     page = found[query.offset :][: query.limit]
     listed = [place for _, place in page]
-    assessed = board_uncertainty.assess(db, places, ranked_by, may, higher_is_better=higher)
     bounds = board_uncertainty.task_intervals(
         db, listed, [t.name for t in ([task] if task else view.tasks)], may
     )
@@ -205,12 +252,12 @@ def _board(
             entries=place.entries,
             submitted_at=place.submitted_at,
             prize_eligible=place.prize_eligible and not place.baseline,
-            prize_place=winners.get(place.team_id),
+            prize_place=winners.get(place.team_id) if prizes else None,
             special_prize=place.special_prize if prizes and place.stands else None,
         )
         for rank, place in page
     ]
-    return BoardView(
+    board = BoardView(
         competition=competition.slug,
         phase=view,
         simulated=view.simulated,
@@ -223,10 +270,11 @@ def _board(
         teams=len(places),
         matches=len(found),
         offset=query.offset,
-        my_rank=next((rank for rank, place in enumerate(places, 1) if place.team_id == own_id), None),
+        my_rank=None if own_id is None else ranks.get(own_id),
         uncertainty=board_uncertainty.with_axis(assessed, listed, ranked_by, higher_is_better=higher),
         leaderboard=rows,
     )
+    return board, ranks
 
 
 def _only(scores: dict[str, Any], task: TaskView | None) -> dict[str, Any]:

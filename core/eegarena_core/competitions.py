@@ -189,11 +189,11 @@ class CompetitionView(View):
 
 
 def list_competitions(db: Session, *, now: datetime) -> list[CompetitionView]:
-    return [_view(row, now) for row in _load(db)]
+    return [view(row, now) for row in _load(db)]
 
 
 def get(db: Session, competition: str | None, *, now: datetime) -> CompetitionView:
-    return _view(find(db, competition), now)
+    return view(find(db, competition), now)
 
 
 def lookup(db: Session, slug: str) -> Competition | None:
@@ -278,7 +278,7 @@ def _load(db: Session, slug: str | None = None) -> list[Competition]:
     return list(db.scalars(query.order_by(Competition.id)))
 
 
-def _view(competition: Competition, now: datetime) -> CompetitionView:
+def view(competition: Competition, now: datetime) -> CompetitionView:
     return CompetitionView(
         slug=competition.slug,
         name=competition.name,

@@ -27,7 +27,7 @@ UNENDED = (*IN_FLIGHT, "spread")
 
 class Submission(Table):
     __tablename__ = "submissions"
-    __table_args__ = (Index(None, "team_id", "phase_id"), Index(None, "phase_id", "status"))
+    __table_args__ = (Index(None, "team_id", "phase_id"), Index(None, "phase_id", "status", "team_id"))
 
     # The order of arrival, which breaks ties. Outside the database a submission goes by `public_id`.
     id: Mapped[int] = mapped_column(primary_key=True)

@@ -5,9 +5,12 @@ from sqlalchemy.orm import Session
 
 from eegarena_core.competitions import Phase
 from eegarena_core.entries import VALID, Submission
+from eegarena_core.keeping import ALL_TEAMS, Among
 
 
-def of_phase(_db: Session, phase: Phase, team_id: int | None = None) -> Select[Submission]:
+def of_phase(
+    _db: Session, phase: Phase, team_id: int | None = None, *, among: Among = ALL_TEAMS
+) -> Select[Submission]:
     """Each team's chosen entry if it is valid, or else its latest valid one. Disqualified teams too."""
     # A carried entry may be made after the team's own uploads, and still is the oldest.
     order = (
@@ -17,6 +20,8 @@ def of_phase(_db: Session, phase: Phase, team_id: int | None = None) -> Select[S
         Submission.id.desc(),
     )
     place = func.row_number().over(partition_by=Submission.team_id, order_by=order).label("place")
-    valid = select(Submission.id, place).where(Submission.phase_id == phase.id, VALID)
+    valid = select(Submission.id, place).where(
+        Submission.phase_id == phase.id, VALID, among(Submission.team_id)
+    )
     ranked = (valid if team_id is None else valid.where(Submission.team_id == team_id)).subquery()
     return select(Submission).where(Submission.id.in_(select(ranked.c.id).where(ranked.c.place == 1)))

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import update
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from eegarena_core import entries, submissions
@@ -40,7 +40,8 @@ def change(
     if chosen:
         _require_eligible(submission)
         others = (Submission.team_id == submission.team_id) & (Submission.phase_id == phase.id)
-        db.execute(update(Submission).where(others, Submission.chosen).values(chosen=False))
+        for other in db.scalars(select(Submission).where(others, Submission.chosen)):
+            other.chosen = False
     if chosen is not None:
         submission.chosen = chosen
     db.flush()

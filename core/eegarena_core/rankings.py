@@ -1,15 +1,18 @@
 """Who stands where in a phase. Nothing is hidden here: boards.py decides who may look."""
 
+import math
+from collections.abc import Callable, Hashable
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import ColumnElement, ForeignKey, func, select
+from sqlalchemy import ForeignKey, Select, func, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
-from eegarena_core import final_entries
+from eegarena_core import final_entries, keeping
 from eegarena_core.competitions import Phase
 from eegarena_core.database import Table
 from eegarena_core.entries import OWN, VALID, Submission
+from eegarena_core.keeping import Among
 from eegarena_core.teams import Team
 
 # "live" is the live share of the subjects, or all of them where a phase has none. "final" is the others.
@@ -83,10 +86,17 @@ def higher_is_better(phase: Phase) -> bool:
 
 def best(db: Session, phase: Phase, task: str | None = None) -> list[Place]:
     """Each team's best valid entry, overall or on one task. They come in the order of the overall score."""
-    order = _best_first(phase, _SHOWN, task)
+    score = Submission.overall if task is None else Submission.scores[task, "score"].as_float()
+    merit = score.desc() if higher_is_better(phase) else score.asc()
+    order = (merit.nulls_last(), Submission.submitted_at, Submission.id)
     place = func.row_number().over(partition_by=Submission.team_id, order_by=order).label("place")
-    ranked = select(Submission.id, place).where(Submission.phase_id == phase.id, VALID, OWN).subquery()
-    return _places(db, phase, Submission.id.in_(select(ranked.c.id).where(ranked.c.place == 1)), _SHOWN)
+
+    def counted(among: Among) -> Select[int]:
+        valid = select(Submission.id, place).where(Submission.phase_id == phase.id, VALID, OWN)
+        ranked = valid.where(among(Submission.team_id)).subquery()
+        return select(ranked.c.id).where(ranked.c.place == 1)
+
+    return _places(db, phase, ("best", task), counted, _SHOWN)
 
 
 def final(db: Session, phase: Phase, *, exact: bool = False) -> list[Place]:
@@ -94,8 +104,11 @@ def final(db: Session, phase: Phase, *, exact: bool = False) -> list[Place]:
 
     `exact` lifts the guards and takes the final subjects: for organisers, and for all after the close.
     """
-    counted = final_entries.of_phase(db, phase).with_only_columns(Submission.id).correlate(None)
-    return _places(db, phase, Submission.id.in_(counted), _exact(phase) if exact else _SHOWN)
+
+    def counted(among: Among) -> Select[int]:
+        return final_entries.of_phase(db, phase, among=among).with_only_columns(Submission.id).correlate(None)
+
+    return _places(db, phase, ("final", exact), counted, _exact(phase) if exact else _SHOWN)
 
 
 def frozen(db: Session, phase: Phase) -> list[Place]:
@@ -123,20 +136,24 @@ def _exact(phase: Phase) -> _Figures:
     return _SHOWN
 
 
-def _best_first(phase: Phase, figures: _Figures, task: str | None = None) -> list[Any]:
-    score = figures.overall if task is None else figures.scores[task, "score"].as_float()
-    order = score.desc() if higher_is_better(phase) else score.asc()
-    return [order.nulls_last(), Submission.submitted_at, Submission.id]
+def _places(
+    db: Session, phase: Phase, name: Hashable, counted: Callable[[Among], Select[int]], figures: _Figures
+) -> list[Place]:
+    def read(among: Among) -> dict[int, Place]:
+        valid = select(Submission.team_id, func.count()).where(Submission.phase_id == phase.id, VALID)
+        entries = dict(db.execute(valid.where(among(Submission.team_id)).group_by(Submission.team_id)).all())
+        scored = (Team.name, Team.baseline, figures.overall, figures.scores)
+        rows = db.execute(
+            select(*scored, Submission.team_id, *_CURRENT, figures.owner)
+            .join_from(Submission, Team, Team.id == Submission.team_id)
+            .where(Submission.id.in_(counted(among)), RANKS)
+        )
+        return {row[4]: Place._make((*row[:4], entries[row[4]], *row[5:], figures.side)) for row in rows}
 
+    sign = -1 if higher_is_better(phase) else 1
 
-def _places(db: Session, phase: Phase, counted: ColumnElement[bool], figures: _Figures) -> list[Place]:
-    valid = select(Submission.team_id, func.count()).where(Submission.phase_id == phase.id, VALID)
-    entries = dict(db.execute(valid.group_by(Submission.team_id)).all())
-    scored = (Team.name, Team.baseline, figures.overall, figures.scores)
-    rows = db.execute(
-        select(*scored, Submission.team_id, *_CURRENT, figures.owner)
-        .join_from(Submission, Team, Team.id == Submission.team_id)
-        .where(counted, RANKS)
-        .order_by(*_best_first(phase, figures))
-    )
-    return [Place._make((*row[:4], entries[row[4]], *row[5:], figures.side)) for row in rows]
+    def order(place: Place) -> tuple[float, datetime, int]:
+        loss = math.inf if place.overall is None else sign * place.overall
+        return loss, place.submitted_at, place.submission_id
+
+    return sorted(keeping.by_team(db, ("places", phase.id, name), read).values(), key=order)

@@ -8,6 +8,7 @@ import numpy as np
 from sqlalchemy import ForeignKey, LargeBinary, Text, delete, exists, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
+from eegarena_core import changes
 from eegarena_core.database import Table
 from eegarena_core.entries import Submission
 from eegarena_core.rankings import Side
@@ -33,9 +34,9 @@ class StoredReplicates(Table):
     high: Mapped[float | None]
 
 
-class Summary(NamedTuple):
+class Stored(NamedTuple):
+    replicates: Replicates
     digest: str
-    draws: str
     bounds: tuple[float, float] | None
 
 
@@ -44,6 +45,7 @@ LACKING = (Submission.status == "scored") & ~exists().where(StoredReplicates.sub
 
 def store(db: Session, submission_id: int, live: Resampled | None, final: Resampled | None = None) -> None:
     """Replace all that the entry has. Call it in the transaction that writes its scores."""
+    changes.note(db, "result", db.get_one(Submission, submission_id).team_id)
     db.execute(delete(StoredReplicates).filter_by(submission_id=submission_id))
     for side, resampled in (("live", live), ("final", final)):
         for task, each in ({_OVERALL: resampled.overall, **resampled.tasks} if resampled else {}).items():
@@ -63,18 +65,26 @@ def load(
     db: Session, submissions: Sequence[int], side: Side, task: str | None = None
 ) -> dict[int, Replicates]:
     """By submission, of a task or of the overall score. Those that have none are left out."""
+    return {key: each.replicates for key, each in stored(db, submissions, side, task).items()}
+
+
+def stored(db: Session, submissions: Sequence[int], side: Side, task: str | None) -> dict[int, Stored]:
+    rows = _rows(db, submissions, side, task, "scores", "subjects", "draws", "digest", "low", "high")
     return {
-        key: Replicates(values=np.frombuffer(scores, _FORMAT), subjects=subjects, draws=draws)
-        for key, scores, subjects, draws in _rows(db, submissions, side, task, "scores", "subjects", "draws")
+        key: Stored(
+            Replicates(values=np.frombuffer(scores, _FORMAT), subjects=subjects, draws=draws),
+            mark,
+            None if low is None else (low, high),
+        )
+        for key, scores, subjects, draws, mark, low, high in rows
     }
 
 
-def summaries(db: Session, submissions: Sequence[int], side: Side, task: str | None) -> dict[int, Summary]:
-    rows = _rows(db, submissions, side, task, "digest", "draws", "low", "high")
-    return {
-        key: Summary(mark, draws, None if low is None else (low, high))
-        for key, mark, draws, low, high in rows
-    }
+def bounds_of(
+    db: Session, submissions: Sequence[int], side: Side, task: str
+) -> dict[int, tuple[float, float]]:
+    rows = _rows(db, submissions, side, task, "low", "high")
+    return {key: (low, high) for key, low, high in rows if low is not None}
 
 
 def bounds(db: Session, submission_id: int) -> dict[str | None, tuple[float, float]]:

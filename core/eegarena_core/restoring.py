@@ -13,6 +13,7 @@ from eegarena_core import backup_folder, locks, release_cache, releases, schema_
 from eegarena_core.arena import Arena
 from eegarena_core.backup_folder import DATABASE, FILES, RELEASES, Manifest, Progress
 from eegarena_core.backups import snapshot_database
+from eegarena_core.changes import Change
 from eegarena_core.errors import ConflictError
 from eegarena_core.releases import RegisteredRelease, ReleaseView
 from eegarena_core.resumable_uploads import OpenUpload
@@ -40,8 +41,8 @@ def restore(settings: Settings, backup: Path, *, progress: Progress = None) -> R
     manifest = backup_folder.verified(backup, progress=progress)
     if manifest.revision not in schema_versions.known():
         raise ConflictError(f"A newer EEG Arena ({manifest.version}) made this backup. Upgrade this one.")
-    # The old server's workers are not this one's, and a backup holds no pieces of unfinished uploads.
-    left_out = (WorkerRecord.__tablename__, OpenUpload.__tablename__)
+    # The old server's workers and editions are not this one's, and a backup holds no unfinished upload.
+    left_out = (WorkerRecord.__tablename__, Change.__tablename__, OpenUpload.__tablename__)
     tables = [table for table in METADATA.sorted_tables if table.name not in left_out]
     with Arena(settings) as arena, locks.scratch_folder(arena.scratch) as scratch:
         shutil.copyfile(backup / DATABASE, scratch / DATABASE)

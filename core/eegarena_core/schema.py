@@ -3,6 +3,7 @@
 from eegarena_core import (
     accounts,
     audit,
+    changes,
     competition_releases,
     competitions,
     entries,
@@ -29,6 +30,7 @@ from eegarena_core.database import Table
 MODULES = (
     accounts,
     audit,
+    changes,
     competition_releases,
     competitions,
     entries,

@@ -76,6 +76,10 @@ def identify(db: Session, secret: str, *, kind: Kind = "api", now: datetime) -> 
     return UserView.model_validate(user)
 
 
+def expiry(db: Session, secret: str) -> datetime | None:
+    return db.scalar(select(Token.expires_at).filter_by(digest=digest(secret)))
+
+
 def list_tokens(db: Session, user: UserView) -> list[TokenView]:
     rows = db.scalars(
         select(Token).where(Token.user_id == user.id, Token.kind == "api").order_by(Token.created_at.desc())

@@ -5,7 +5,7 @@ from starlette.responses import Response
 
 from eegarena_core import competitions, final_report, subgroups
 from eegarena_core.accounts import UserView
-from eegarena_frontend.boards import Choices, Chosen
+from eegarena_frontend.board_choices import Choices, Chosen
 from eegarena_frontend.visits import Visit, Visiting
 
 router = APIRouter(prefix="/competitions/{slug}")

@@ -5,7 +5,8 @@ from starlette.responses import Response
 
 from eegarena_core import boards, competitions, exports, freezing, names, reports, standing
 from eegarena_core.errors import InvalidError, RefusedError
-from eegarena_frontend.boards import Choices, Chosen, Format
+from eegarena_frontend.board_choices import Choices, Chosen
+from eegarena_frontend.boards import Format
 from eegarena_frontend.errors import status_of
 from eegarena_frontend.rendering import path
 from eegarena_frontend.visits import Visit, Visiting

@@ -10,6 +10,7 @@ from urllib.parse import quote, urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from eegarena_core.accounts import UserView
 from eegarena_core.board_uncertainty import chance
 from eegarena_core.competitions import CompetitionView
 from eegarena_core.written_times import read_zone
@@ -71,6 +72,11 @@ def path(competition: CompetitionView | str, page: str = "", /, **query: object)
     return f"/competitions/{quote(slug)}{f'/{page}' if page else ''}{f'?{asked}' if asked else ''}"
 
 
+def manages(visitor: UserView | None, competition: CompetitionView) -> bool:
+    """Whether to offer the organisers' pages, which check for themselves."""
+    return visitor is not None and (visitor.is_admin or visitor.username in competition.organisers)
+
+
 @cache
 def static(name: str) -> str:
     """An address that changes with the file, so that no browser keeps an old one after an upgrade."""
@@ -88,5 +94,5 @@ TEMPLATES = Environment(
 TEMPLATES.filters.update(
     {each.__name__: each for each in (figure, chance, count, size, duration, when, with_code, path)}
 )
-TEMPLATES.globals.update(static=static, grouped=grouped, spread_plot=spread_plot)
+TEMPLATES.globals.update(static=static, manages=manages, grouped=grouped, spread_plot=spread_plot)
 TEMPLATES.globals.update(interval_axis=interval_axis, difference_axis=difference_axis)

@@ -6,7 +6,7 @@ from starlette.responses import Response, StreamingResponse
 
 from eegarena_core import boards, competitions, downloads, released_code, reports, results
 from eegarena_core.errors import ConflictError, InvalidError, NotFoundError, RefusedError
-from eegarena_frontend.boards import Chosen
+from eegarena_frontend.board_choices import Chosen
 from eegarena_frontend.errors import status_of
 from eegarena_frontend.rendering import path
 from eegarena_frontend.visits import Visit, Visiting

@@ -30,6 +30,7 @@ from eegarena_frontend import (
     users,
     visits,
 )
+from eegarena_frontend.live_boards import BoardPages
 from eegarena_frontend.rendering import STATIC
 
 SUBJECTS = (
@@ -66,6 +67,7 @@ def install(app: FastAPI, arena: Arena) -> None:
     # Every route gets this dependency, so that a new one cannot forget the CSRF check.
     site = FastAPI(openapi_url=None, dependencies=[Depends(visits.admit)])
     site.state.arena = arena
+    site.state.boards = BoardPages(arena)
     for subject in SUBJECTS:
         site.include_router(subject.router)
     site.mount("/static", StaticFiles(directory=STATIC))

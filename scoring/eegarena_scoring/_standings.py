@@ -1,10 +1,12 @@
 """What entries' replicates say together: ranks, the chance of being first, and paired differences."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eegarena_scoring._bootstrap import TAILS, Interval
 from eegarena_scoring._errors import ScoringError
@@ -51,10 +53,11 @@ def standings(
         return []
     losses = _losses(scores, higher_is_better)
     best, worst = _ranks(losses)
-    lowest = np.percentile(best, TAILS[0], axis=0, method="lower")
-    highest = np.percentile(worst, TAILS[1], axis=0, method="higher")
-    first = ((best == 1) / worst).mean(axis=0)
-    bounds = np.percentile(scores, TAILS, axis=0).T.tolist()
+    low_at, high_at = _tail_places(len(scores))
+    lowest, highest = _by_entry(best)[:, math.floor(low_at)], _by_entry(worst)[:, math.ceil(high_at)]
+    draws, winners = np.nonzero(best == 1)
+    first = np.bincount(winners, 1 / worst[draws, winners], len(entries)) / len(scores)
+    bounds = _tails(scores)
     verdicts: list[Verdict | None] = [None] * len(entries)
     if baseline is not None:
         verdicts = [*_verdicts(losses[:, [baseline]] - losses)]
@@ -85,8 +88,8 @@ def _paired(entries: Sequence[Replicates]) -> Floats:
     """(draws, entries), without the draws that any entry lacks."""
     if len({(each.draws, len(each.values)) for each in entries}) > 1:
         raise ScoringError("These replicates come from different subjects. Resample all on the same truth.")
-    scores = np.stack([each.values for each in entries], axis=1)
-    kept: Floats = scores[~np.isnan(scores).any(axis=1)]
+    scores = np.stack([each.values for each in entries]).T
+    kept: Floats = np.ascontiguousarray(scores[~np.isnan(scores).any(axis=1)])
     return kept
 
 
@@ -95,17 +98,41 @@ def _losses(scores: Floats, higher_is_better: bool) -> Floats:
     return losses.round(_DECIMALS)
 
 
-def _ranks(losses: Floats) -> tuple[Floats, Floats]:
+def _ranks(losses: Floats) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     """In each draw, the first and the last of the ranks that an entry ties for."""
-    best, worst = np.empty_like(losses), np.empty_like(losses)
-    for draw, row in enumerate(losses):
-        order = np.argsort(row)
-        ordered = row[order]
-        best[draw, order] = np.searchsorted(ordered, ordered, "left") + 1
-        worst[draw, order] = np.searchsorted(ordered, ordered, "right")
-    return best, worst
+    draws, entries = losses.shape
+    ordered, order = np.sort(losses), np.argsort(losses)
+    order += np.arange(draws)[:, None] * entries
+    places = np.arange(1, entries + 1, dtype=np.int32)
+    # Where a run of equal losses begins; the last column stands for the end.
+    edges = np.ones((draws, entries + 1), bool)
+    edges[:, 1:-1] = ordered[:, 1:] != ordered[:, :-1]
+    best, worst = np.empty((2, draws * entries), np.int32)
+    best[order] = np.maximum.accumulate(edges[:, :-1] * places, axis=1)
+    worst[order] = np.minimum.accumulate(np.where(edges[:, 1:], places, entries)[:, ::-1], axis=1)[:, ::-1]
+    return best.reshape(losses.shape), worst.reshape(losses.shape)
+
+
+def _by_entry(values: NDArray[Any]) -> NDArray[Any]:
+    """(entries, draws), each row in order. NumPy sorts several times faster than it finds percentiles."""
+    rows = values.T.copy()
+    rows.sort()
+    return rows
+
+
+def _tail_places(draws: int) -> list[float]:
+    return [(draws - 1) * (tail / 100) for tail in TAILS]
+
+
+def _tails(values: Floats) -> list[tuple[float, float]]:
+    """Of each entry, as `np.percentile(values, TAILS, axis=0)`."""
+    rows = _by_entry(values)
+    low, high = (
+        np.quantile(rows[:, int(at) : int(at) + 2], at % 1, axis=1).tolist()
+        for at in _tail_places(len(values))
+    )
+    return list(zip(low, high, strict=True))
 
 
 def _verdicts(gains: Floats) -> list[Verdict]:
-    bounds = np.percentile(gains, TAILS, axis=0).T
-    return ["better" if low > 0 else "worse" if high < 0 else "unclear" for low, high in bounds]
+    return ["better" if low > 0 else "worse" if high < 0 else "unclear" for low, high in _tails(gains)]
