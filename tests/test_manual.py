@@ -51,7 +51,7 @@ def unknown_words(text):
         command, words = COMMANDS, line.split()
         while words and words[0] in getattr(command, "commands", {}):
             command = command.commands[words.pop(0)]
-        if hasattr(command, "commands") and words and words[0] not in {"...", "--help"}:
+        if hasattr(command, "commands") and words and words[0] not in {"...", "--help", "--version"}:
             unknown.append(words[0])
             continue
         flags = {"--help"}.union(*(each.opts + each.secondary_opts for each in command.params))

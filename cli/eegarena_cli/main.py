@@ -28,11 +28,13 @@ from eegarena_cli import (
     study,
     submissions,
     team,
+    version,
     worker,
 )
 
 app = typer.Typer(
     help="EEG Arena: code-submission competitions for EEG decoding.",
+    callback=version.option,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
