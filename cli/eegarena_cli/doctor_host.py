@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from eegarena._errors import ArenaError
+from eegarena._extras import how_to_install
 from eegarena_cli import extras
 from eegarena_cli.doctor_findings import Finding, from_error
 from eegarena_worker.sandboxes import docker_engine, open_sandbox
@@ -31,7 +32,7 @@ def installed_extras(*, server_needed: bool) -> Iterator[Finding]:
             yield Finding(name, "ok", "Installed.")
         else:
             needed = server_needed and extra == "server"
-            yield Finding(name, "fault" if needed else "note", "Not installed.", extras.how_to_install(extra))
+            yield Finding(name, "fault" if needed else "note", "Not installed.", how_to_install(extra))
 
 
 def sandboxes(image: str | None = None, runtime: str | None = None) -> Iterator[Finding]:

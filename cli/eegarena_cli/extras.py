@@ -25,6 +25,7 @@ MODULES = {
 def require(*extras: str) -> None:
     """Stop, with the command that mends it, unless these extras are installed."""
     from eegarena._errors import ArenaError
+    from eegarena._extras import how_to_install
 
     if names := ",".join(extra for extra in extras if not is_installed(extra)):
         raise ArenaError(f"This command needs the extra [{names}]. {how_to_install(names)}")
@@ -32,7 +33,3 @@ def require(*extras: str) -> None:
 
 def is_installed(extra: str) -> bool:
     return all(find_spec(module) for module in MODULES[extra])
-
-
-def how_to_install(names: str) -> str:
-    return f"In the EEG Arena folder, run: pip install '.[{names}]'"

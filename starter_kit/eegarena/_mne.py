@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from eegarena._contracts import Recording, Signal
 from eegarena._errors import ArenaError
+from eegarena._extras import how_to_install
 from eegarena._release import ReleaseTask
 
 if TYPE_CHECKING or find_spec("mne"):
@@ -61,7 +62,7 @@ def to_epochs(
 
 def _info(task: ReleaseTask, signal: Signal, axes: str) -> "mne.Info":
     if not find_spec("mne"):
-        raise ArenaError("MNE objects need the extra [data]. In the EEG Arena folder: pip install '.[data]'")
+        raise ArenaError(f"MNE objects need the extra [data]. {how_to_install('data')}")
     layout = task.layout
     if signal.ndim != axes.count(",") + 1 or signal.shape[-2] != len(layout.ch_names):
         raise ArenaError(

@@ -72,7 +72,7 @@ def test_the_base_install_is_told_its_extras_and_has_no_fault(tmp_path):
     command = [sys.executable, "-c", program, "doctor"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "pip install '.[server]'" in done.stdout
+    assert '-m pip install "eegarena[server]"' in done.stdout
     assert "check DOCKER_HOST" in done.stdout
     assert subprocess.run([*command, "--dir", "server"], capture_output=True).returncode == 1
     assert list(tmp_path.iterdir()) == []
