@@ -1,4 +1,59 @@
+"""What every test shares: seeded examples, and savings that leave the product's behaviour as it is."""
+
+import gc
+import os
+import sqlite3
+import sys
+
+import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+# Each core has a test process already, and idle BLAS and OpenMP threads spin. NumPy is not yet imported.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Collecting imports torch and all else: a million objects that no garbage collection need visit."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.collect()
+        gc.freeze()
+        gc.enable()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shipped_hasher():
+    """Puts Argon2 at its lowest cost in its place. Servers in processes of their own keep it."""
+    if not (accounts := sys.modules.get("eegarena_core.accounts")):
+        yield None
+        return
+    from pwdlib import PasswordHash
+    from pwdlib.hashers.argon2 import Argon2Hasher
+
+    shipped, quick = accounts._hasher, Argon2Hasher(time_cost=1, memory_cost=8, parallelism=1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(accounts, "_hasher", PasswordHash([quick]))
+        yield shipped
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_waiting_for_the_disk():
+    """No test cuts the power, and files that have reached the disk take far longer to delete."""
+    from sqlalchemy import Engine, event
+
+    @event.listens_for(Engine, "connect")
+    def relax(connection, _record):
+        if isinstance(connection, sqlite3.Connection):
+            connection.execute("PRAGMA synchronous=OFF")
+
+    with pytest.MonkeyPatch.context() as patch:
+        # Like fsync, it refuses a descriptor that is not open.
+        patch.setattr(os, "fsync", os.fstat)
+        yield

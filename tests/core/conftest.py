@@ -2,6 +2,7 @@ import pytest
 
 from support import services
 from support.arenas import add_competition, add_user, open_arena
+from support.databases import migrated_database, migrated_folder
 
 
 @pytest.fixture(scope="session")
@@ -19,8 +20,9 @@ def s3():
 @pytest.fixture(params=["sqlite", "postgresql"])
 def arena(request, tmp_path):
     server = request.getfixturevalue("postgresql") if request.param == "postgresql" else None
-    url = server and server.new_database()
-    with open_arena(tmp_path / "server", database_url=url) as opened:
+    url = server and migrated_database(server)
+    folder = tmp_path / "server" if server else migrated_folder(tmp_path / "server")
+    with open_arena(folder, database_url=url) as opened:
         yield opened
     if server:
         # At once: files that have reached the disk take far longer to delete.

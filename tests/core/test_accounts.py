@@ -44,7 +44,9 @@ def test_sign_up_can_be_closed(arena):
         accounts.sign_up(db, closed, "ada", PASSWORD, now=NOW)
 
 
-def test_no_secret_is_stored(arena, ada):
+def test_no_secret_is_stored(arena, shipped_hasher, monkeypatch):
+    monkeypatch.setattr(accounts, "_hasher", shipped_hasher)
+    ada = add_user(arena)
     secrets = [PASSWORD, add_token(arena, ada), add_token(arena, ada, "browser")]
     with arena.read() as db:
         stored = repr([db.execute(table.select()).all() for table in METADATA.sorted_tables]).encode()

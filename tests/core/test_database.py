@@ -98,8 +98,9 @@ def test_lazy_loading_raises(arena, hold):
         len(db.scalar(select(Competition)).phases)
 
 
-def test_the_folder_is_private_and_a_folder_of_other_things_is_left_alone(arena, tmp_path):
-    assert stat.S_IMODE(arena.settings.dir.stat().st_mode) == 0o700
+def test_the_folder_is_private_and_a_folder_of_other_things_is_left_alone(tmp_path):
+    with open_arena(tmp_path / "server") as arena:
+        assert stat.S_IMODE(arena.settings.dir.stat().st_mode) == 0o700
     tmp_path.chmod(0o755)
     with pytest.raises(ArenaError, match="holds other files"):
         open_arena(tmp_path)

@@ -4,6 +4,7 @@ import pytest
 
 from support.arenas import add_competition, add_user, competition_file, open_arena
 from support.browsers import Visitor
+from support.databases import migrated_folder
 from support.servers import web_server
 
 
@@ -20,7 +21,7 @@ def settings():
 
 @pytest.fixture
 def arena(tmp_path, settings):
-    with open_arena(tmp_path / "server", **settings) as arena:
+    with open_arena(migrated_folder(tmp_path / "server"), **settings) as arena:
         yield arena
 
 

@@ -99,11 +99,11 @@ class PostgreSQL(Service):
     def answers(self):
         psycopg.connect(self.url, connect_timeout=5).close()
 
-    def new_database(self):
-        """The URL of an empty database."""
-        name = f"arena_{secrets.token_hex(6)}"
+    def new_database(self, like="template1"):
+        """The URL of an empty database, or of a copy of the one at the URL `like`."""
+        name, template = f"arena_{secrets.token_hex(6)}", like.rpartition("/")[2]
         with psycopg.connect(self.url, autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name} STRATEGY FILE_COPY")
+            connection.execute(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY FILE_COPY")
         return f"{self.url.rpartition('/')[0]}/{name}"
 
     def drop_database(self, url):

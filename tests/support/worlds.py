@@ -8,14 +8,10 @@ import shutil
 import sqlite3
 from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime
-from unittest import mock
 
 import httpx
-from pwdlib import PasswordHash
-from pwdlib.hashers.argon2 import Argon2Hasher
 
 from eegarena_core import (
-    accounts,
     administration,
     competitions,
     freezing,
@@ -182,9 +178,6 @@ class World:
 @contextmanager
 def open_world(folder):
     with ExitStack() as stack:
-        # Hundreds of passwords are hashed here, and their strength is not at issue.
-        quick = PasswordHash([Argon2Hasher(time_cost=1, memory_cost=8, parallelism=1)])
-        stack.enter_context(mock.patch.object(accounts, "_hasher", quick))
         settings = stack.enter_context(mailbox()).settings | {"verify_email": False, "upload_rate": 10**6}
         settings |= {"metrics_token": METRICS_TOKEN}
         arena = stack.enter_context(arenas.open_arena(folder / "server", **settings))
