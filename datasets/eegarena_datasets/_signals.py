@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegarena_datasets._channels import eeg_among, find_channels
+from eegarena_datasets._eeglab import find_signal
 from eegarena_datasets._errors import UnusableRecording
 
 _READERS = {
@@ -121,6 +122,8 @@ class SignalFile(Source):
             self.raw = getattr(mne.io, _READERS[path.suffix.lower()])(path, preload=False, **options)
             super().__init__(self.raw.ch_names, float(self.raw.info["sfreq"]), int(self.raw.n_times))
             self._check_whole(path)
+            lazy_set = path.suffix.lower() == ".set" and not self.raw.preload
+            self._inner = find_signal(path, len(self.names), self.samples) if lazy_set else None
         if channels is not None:
             self.pick(channels)
 
@@ -144,6 +147,8 @@ class SignalFile(Source):
         return [Marker(float(step / self.sfreq), 0.0, str(codes[step])) for step in steps]
 
     def _read(self, start: int, stop: int) -> NDArray[np.float64]:
+        if self._inner:
+            return self._inner.read(self._picks, start, stop)
         signal: NDArray[np.float64] = self.raw.get_data(self._picks, start, stop)
         return signal
 

@@ -1,8 +1,10 @@
 import shutil
+import tracemalloc
 
 import mne
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from eegarena_datasets import DataError
 from eegarena_datasets._channels import eeg_among, positions, standard_name
@@ -66,6 +68,39 @@ def test_a_file_of_other_bytes_is_called_damaged(tmp_path, suffix):
     (path := tmp_path / f"notes{suffix}").write_bytes(b"<html>Not found</html>")
     with pytest.raises(DataError, match="damaged"):
         SignalFile(path)
+
+
+def eeglab_file(path, signal, **options):
+    names = np.array([("C3",), ("Cz",), ("C4",)], dtype=[("labels", object)])
+    header = {"nbchan": 3, "pnts": signal.shape[1], "trials": 1, "srate": 500.0, "chanlocs": names}
+    savemat(path, {**header, "event": [], "data": signal}, **options)
+    return path
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize("dtype", ["f4", "f8", "i2"])
+def test_a_stretch_of_an_eeglab_file_is_what_mne_reads(tmp_path, dtype, compressed):
+    signal = np.random.default_rng(0).normal(0, 50, (3, 100_001)).astype(dtype)
+    path = eeglab_file(tmp_path / "run.set", signal, do_compression=compressed)
+    expected = mne.io.read_raw_eeglab(path).get_data(["C4", "C3"], 7)
+    np.testing.assert_array_equal(SignalFile(path, ["C4", "C3"]).read(7, 100_001), expected)
+
+
+def test_an_eeglab_file_is_never_whole_in_memory_and_a_cut_one_is_refused(tmp_path):
+    path = eeglab_file(tmp_path / "run.set", np.ones((3, 1_000_000), "f4"))
+    file, size = SignalFile(path), path.stat().st_size
+    tracemalloc.start()
+    try:
+        file.read(0, 1000)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < size / 10
+    path.write_bytes(path.read_bytes()[: size // 2])
+    with pytest.raises(DataError, match="truncated"):
+        file.read(999_000, 1_000_000)
+    with pytest.raises(DataError, match="truncated"):
+        SignalFile(path).read(0, 1000)
 
 
 def test_names_take_their_standard_spelling():
