@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import mne
 import numpy as np
@@ -30,6 +30,7 @@ _EARS = ("a1", "a2", "m1", "m2")
 _NEAREST = {"cb1": "i1", "cb2": "i2"}
 
 
+@lru_cache(4096)
 def channel_key(name: str) -> str:
     """Reduce a name to what identifies its electrode: `EEG T3-REF`, `T7..` and `t7` have one key."""
     key = _REFERENCE.sub("", _PREFIX.sub("", name.strip().casefold())).strip(". ")

@@ -3,6 +3,7 @@ import tracemalloc
 from dataclasses import replace
 from functools import partial
 
+import mne
 import numpy as np
 import pytest
 from hypothesis import given
@@ -108,6 +109,18 @@ def test_filters_stop_at_what_the_source_holds(cut):
     recipe = replace(PRISM, channels=(), sfreq=160, z_score=False)
     task = cut(three(signal, [Span(0, 8, 10), Span(1, 10, 12)], sfreq=160), recipe=recipe)
     np.testing.assert_allclose(task.windows()[0], signal[:, :320] * [[1], [0]], atol=0.2)
+
+
+# Each of the two kernels reaches 1,650 samples.
+@pytest.mark.parametrize("samples", [500, 1700, 3300, 3301, 3302, 70_001])
+def test_filtering_equals_mnes_steps_in_turn_up_to_the_edges(samples):
+    signal = np.random.default_rng(0).normal(3000, 10, (2, samples))
+    source = SignalArray(("C3", "C4"), 500, samples, lambda: signal)
+    with mne.use_log_level("error"):
+        (block,) = _filters.filtered_blocks(source, samples, PRISM, 1)
+        raw = mne.io.RawArray(signal.copy(), mne.create_info(2, 500, "eeg"))
+        expected = raw.notch_filter([50, 100]).filter(0.5, 99.5).resample(200).get_data()
+    np.testing.assert_allclose(block.signal, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("sfreq", [160, 200, 512])
