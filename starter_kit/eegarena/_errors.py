@@ -1,5 +1,6 @@
 """The errors that reach a user, and the kinds of failure that a run can end in."""
 
+from collections.abc import Callable
 from enum import Enum
 
 
@@ -35,3 +36,8 @@ class RunFailure(ArenaError):
 
     def __str__(self) -> str:
         return f"{self.kind}: {self.message}"
+
+
+def stop_if(cancelled: Callable[[], bool]) -> None:
+    if cancelled():
+        raise RunFailure(FailureKind.CANCELLED, "The run was cancelled.")

@@ -8,7 +8,7 @@ from eegarena._requirements import read_requirements
 from eegarena_worker.running import Worker
 from eegarena_worker.sandboxes import open_sandbox
 from eegarena_worker.sandboxes.packages import PackageCache
-from eegarena_worker.sandboxes.packages_index import Offer, Sources
+from eegarena_worker.sandboxes.packages_index import Offer, Sources, _Page
 from eegarena_worker.sandboxes.packages_resolving import Runtime, resolve
 from eegarena_worker.sandboxes.packages_wheels import read_metadata
 from support.arenas import run_id, seen
@@ -179,6 +179,25 @@ def test_markers_tags_and_python_versions_are_the_runtimes(choose, wheels):
         "beta-2.0",
         "gamma-2.0-cp310-cp310-linux_riscv64",
     ]
+
+
+def test_a_page_gives_its_files_from_its_base_and_passes_over_other_links():
+    page = _Page("http://127.0.0.1/simple/beta/")
+    page.feed('<base href="/files/"><a href="../"><a href="http://[odd/x"><a href="http://xn--/x"><a>')
+    page.feed('<a href="beta-1%2Bcpu.whl#sha256=AB" data-yanked data-requires-python="&gt;=3">')
+    assert page.offers == [
+        Offer("beta-1+cpu.whl", "http://127.0.0.1/files/beta-1%2Bcpu.whl", "ab", ">=3", True)
+    ]
+
+
+def test_a_yanked_wheel_is_taken_only_when_pinned_even_on_a_python_between_releases(wheels):
+    path = wheels / "beta-2.0-py3-none-any.whl"
+    runtime = Runtime(markers={"python_full_version": "3.11.0+"}, tags=["py3-none-any"], installed=[])
+    offers = [Offer(path.name, path, yanked=True)]
+    sources = runtime, lambda _: offers, lambda offer: read_metadata(path, path.name), bool
+    with pytest.raises(RunFailure, match=r"yanked.*write beta==2\.0"):
+        resolve(read_requirements([b"beta"]), *sources)
+    assert resolve(read_requirements([b"beta==2.0"]), *sources) == offers
 
 
 def test_extras_and_backtracking(choose, wheels):

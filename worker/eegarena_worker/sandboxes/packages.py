@@ -13,7 +13,7 @@ from pathlib import Path
 import packaging
 from packaging.requirements import Requirement
 
-from eegarena._errors import FailureKind, RunFailure
+from eegarena._errors import FailureKind, RunFailure, stop_if
 from eegarena._hashing import hash_file, hash_value
 from eegarena._requirements import Packages
 from eegarena._sandbox import Job, Limits, Sandbox
@@ -38,8 +38,7 @@ class _Allowance:
     def spend(self, size: int = 0, files: int = 0) -> None:
         self.spent += size
         self.files += files
-        if self.cancelled():
-            raise RunFailure(FailureKind.CANCELLED, "The run was cancelled.")
+        stop_if(self.cancelled)
         if self.spent > self.size or self.files > MAX_FILES:
             raise RunFailure(
                 FailureKind.OUT_OF_SPACE,

@@ -112,9 +112,14 @@ class _Page(HTMLParser):
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         about = dict(attrs)
-        url, fragment = urldefrag(urljoin(self._url, about.get("href") or ""))
-        if tag == "a" and _is_address(url):
-            filename = unquote(urlsplit(url).path.rpartition("/")[2])
+        try:
+            url, fragment = urldefrag(urljoin(self._url, about.get("href") or ""))
+        except ValueError:
+            return
+        filename = unquote(urlsplit(url).path.rpartition("/")[2])
+        if tag == "base":
+            self._url = url
+        elif tag == "a" and filename and _is_address(url):
             sha256 = fragment[7:].lower() if fragment.startswith("sha256=") else ""
             python = about.get("data-requires-python") or ""
             self.offers.append(Offer(filename, url, sha256, python, "data-yanked" in about))
@@ -123,6 +128,6 @@ class _Page(HTMLParser):
 def _is_address(text: str) -> bool:
     try:
         url = httpx.URL(text)
-    except httpx.InvalidURL:
+        return url.scheme in ("http", "https") and bool(url.host)
+    except (httpx.InvalidURL, UnicodeError):
         return False
-    return url.scheme in ("http", "https") and bool(url.host)

@@ -162,8 +162,13 @@ class _Provider(AbstractProvider[Requirement, _Candidate, str]):
         if not self._offers(name):
             return "which is not in the package index or wheel folder. Check its name, or ask the organisers."
         wheels = self._wheels(name)
-        if others := [str(version) for version in wheels if not wanted.contains(version, prereleases=True)]:
+        asked = [version for version in wheels if wanted.contains(version, prereleases=True)]
+        if others := [str(key) for key, offer in wheels.items() if key not in asked and not offer.yanked]:
             return f"but no wheel of that version fits the runtime. Ask for one of: {', '.join(others[:8])}."
+        if not _is_pin(wanted) and (yanked := [version for version in asked if wheels[version].yanked]):
+            return (
+                f"whose wheels were withdrawn (yanked). To use one all the same, write {name}=={yanked[0]}."
+            )
         return (
             f"which has no wheel for Python {self._markers['python_version']} on "
             f"{self._markers['platform_machine']}. Nothing is built from source: put it beside submission.py."
@@ -196,8 +201,10 @@ class _Provider(AbstractProvider[Requirement, _Candidate, str]):
         return best
 
     def _runs(self, requires_python: str) -> bool:
+        # A Python that was built between two releases calls itself 3.11.0+, which is no version.
+        python = self._markers["python_full_version"].rstrip("+")
         try:
-            return SpecifierSet(requires_python).contains(self._markers["python_full_version"], True)
+            return SpecifierSet(requires_python).contains(python, prereleases=True)
         except InvalidSpecifier:
             return True
 
