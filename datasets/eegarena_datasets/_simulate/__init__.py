@@ -13,6 +13,7 @@ from pathlib import Path
 from eegarena._drafts import draft_path, drafting
 from eegarena_datasets._simulate._plan import Plan, Request, SignalFile, SimulationError
 from eegarena_datasets._simulate._signal_files import FILE_FORMATS, MAX_VALUES
+from eegarena_datasets._threads import default_jobs
 
 __all__ = ["Simulation", "SimulationError", "simulate"]
 
@@ -33,7 +34,6 @@ SIMULATORS = {
     "seed-vii": ("_seed", "plan_seed_vii"),
 }
 
-_MAX_THREADS = 8
 _MOST_BYTES_PER_VALUE = 8
 
 
@@ -122,7 +122,7 @@ def _write(plan: Plan, root: Path, progress: Callable[[int, int], None]) -> None
             (signal.write or FILE_FORMATS[plan.format].write)(file, signal.sampling, blocks)
 
     progress(0, len(plan.signals))
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS))
+    pool = ThreadPoolExecutor(default_jobs())
     try:
         for done, future in enumerate(as_completed([pool.submit(write_signal, s) for s in plan.signals]), 1):
             future.result()

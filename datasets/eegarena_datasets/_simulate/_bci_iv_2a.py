@@ -18,7 +18,7 @@ from eegarena_datasets._bci_iv_2a import (
 from eegarena_datasets._simulate._cohort import Cohort, State
 from eegarena_datasets._simulate._event_files import GDF_MICROVOLTS, write_gdf
 from eegarena_datasets._simulate._mat_files import mat_file
-from eegarena_datasets._simulate._plan import Mark, Plan, Request, Samples, Sampling
+from eegarena_datasets._simulate._plan import Mark, Plan, Request, Samples, Sampling, joined
 
 _EOG = ("EOG-left", "EOG-central", "EOG-right")
 _RATE = 250
@@ -67,7 +67,7 @@ def _runs(cohort: Cohort, stem: str) -> list[_Run]:
 def _write_gdf(
     runs: list[_Run], unnamed: bool, file: BinaryIO, sampling: Sampling, blocks: Iterable[Samples]
 ) -> None:
-    signal = np.concatenate([np.empty((0, len(sampling.ch_names)), np.float32), *blocks])
+    signal = joined(sampling, blocks)
     marks = [Mark(0, 0, "1072"), Mark(runs[1].trials[0][0], 0, "1023")]
     for run in runs:
         marks.append(Mark(run.start, 0, NEW_RUN))
@@ -80,7 +80,7 @@ def _write_gdf(
 
 
 def _write_mat(runs: list[_Run], file: BinaryIO, sampling: Sampling, blocks: Iterable[Samples]) -> None:
-    signal = np.concatenate([np.empty((0, len(sampling.ch_names))), *blocks])
+    signal = joined(sampling, blocks).astype(float)
     cells = np.empty((1, len(runs)), object)
     for index, run in enumerate(runs):
         first = run.start * _RATE + (GAP_SAMPLES if run.start else 0)

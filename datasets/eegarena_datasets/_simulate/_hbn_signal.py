@@ -150,12 +150,10 @@ def _plant_trials(activity: Activity, events: Events, effect: float, rng: np.ran
     later = rng.spawn(1)[0]
     for trial in events.trials():
         slowness = min(trial.response_time - _TYPICAL_RESPONSE, 1.5)
-        for rhythm, planted in (
-            ("alpha", 0 if math.isnan(slowness) else _PER_SECOND_OF_RESPONSE * slowness),
-            ("frontal theta", _PER_FAILURE * (_TYPICAL_HIT_RATE - trial.hit)),
-        ):
+        alpha = 0 if math.isnan(slowness) else _PER_SECOND_OF_RESPONSE * slowness
+        theta = _PER_FAILURE * (_TYPICAL_HIT_RATE - trial.hit)
+        for rhythm, planted in (("alpha", alpha), ("frontal theta", theta)):
             level = effect * planted + rng.normal(0, _TRIAL_SPREAD)
             activity.hold(rhythm, trial.target - 2, trial.target, level)
-        planted = 0 if math.isnan(slowness) else _PER_SECOND_OF_RESPONSE * slowness
-        level = effect * planted + later.normal(0, _TRIAL_SPREAD)
+        level = effect * alpha + later.normal(0, _TRIAL_SPREAD)
         activity.hold("alpha", trial.target + 0.5, trial.target + 2.5, level)

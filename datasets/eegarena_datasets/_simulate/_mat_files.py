@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from scipy.io import savemat
 
 # In place of SciPy's text, which has the time of day.
-MAT_TITLE = b"MATLAB 5.0 MAT-file, simulated by EEG Arena".ljust(116)
+_TITLE = b"MATLAB 5.0 MAT-file, simulated by EEG Arena".ljust(116)
 
 
 def mat_file(variables: Mapping[str, object]) -> bytes:
     file = io.BytesIO()
     savemat(file, variables)
     file.seek(0)
-    file.write(MAT_TITLE)
+    file.write(_TITLE)
     return file.getvalue()

@@ -86,6 +86,11 @@ class Sampling:
         return cls(ch_names, 100, 100 * math.ceil(round(seconds, 6)))
 
 
+def joined(sampling: Sampling, blocks: Iterable[Samples]) -> Samples:
+    """The whole recording, for a format that needs it. A simulation that is stopping yields no block."""
+    return np.concatenate([np.empty((0, len(sampling.ch_names)), np.float32), *blocks])
+
+
 Writer = Callable[[BinaryIO, Sampling, Iterable[Samples]], None]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from eegarena_datasets._seed import _facts as facts
 from eegarena_datasets._simulate._cohort import Cohort, State
 from eegarena_datasets._simulate._mat_files import mat_file
-from eegarena_datasets._simulate._plan import Mark, Plan, Request, Samples, Sampling, SignalFile
+from eegarena_datasets._simulate._plan import Mark, Plan, Request, Samples, Sampling, SignalFile, joined
 
 _SUBJECTS, _MINUTES = 4, 4
 _SHORTEST_CLIP_S, _PAUSE_S = 4, 2
@@ -47,12 +47,8 @@ class _Study:
         return [State(start, start + self._clip, label) for start, label in zip(starts, labels, strict=True)]
 
     def mat(self, stem: str, subject: int, labels: Sequence[int]) -> SignalFile:
-        name, clips, write = (
-            facts.subject_name(subject),
-            self.clips(labels),
-            partial(_write_clips, len(labels)),
-        )
-        seconds = int(clips[-1].stop)
+        name, clips = facts.subject_name(subject), self.clips(labels)
+        seconds, write = int(clips[-1].stop), partial(_write_clips, len(labels))
         return self.cohort.record(stem, name, _UPPER, facts.MAT_RATE, seconds, states=clips, write=write)
 
     def cnt(self, stem: str, subject: int, labels: Sequence[int], *, triggers: bool) -> SignalFile:
@@ -124,7 +120,7 @@ def plan_seed_vii(request: Request) -> Plan:
 
 
 def _write_clips(count: int, file: BinaryIO, sampling: Sampling, blocks: Iterable[Samples]) -> None:
-    signal = np.concatenate([np.empty((0, len(sampling.ch_names))), *blocks])
+    signal = joined(sampling, blocks).astype(float)
     clips = enumerate(np.array_split(signal, count), 1)
     file.write(mat_file({f"sim_eeg{number}": clip.T for number, clip in clips}))
 

@@ -9,11 +9,10 @@ from typing import BinaryIO, NamedTuple
 
 import edfio
 import numpy as np
-from scipy.io import savemat
 
 from eegarena_datasets._simulate._event_files import write_cnt, write_gdf
-from eegarena_datasets._simulate._mat_files import MAT_TITLE
-from eegarena_datasets._simulate._plan import Samples, Sampling, Writer
+from eegarena_datasets._simulate._mat_files import mat_file
+from eegarena_datasets._simulate._plan import Samples, Sampling, Writer, joined
 
 # A variable of a MAT 5 file holds under 2 GiB.
 MAX_VALUES = 500_000_000
@@ -37,10 +36,7 @@ def write_set(file: BinaryIO, sampling: Sampling, blocks: Iterable[Samples]) -> 
         "chanlocs": np.array([(name,) for name in sampling.ch_names], dtype=[("labels", object)]),
         **{name: np.empty((0, 0)) for name in ("event", "icawinv", "icasphere", "icaweights")},
     }
-    savemat(file, header)
-    file.seek(0)
-    file.write(MAT_TITLE)
-    file.seek(0, 2)
+    file.write(mat_file(header))
 
     size = 4 * channels * sampling.samples
     padding = -size % 8
@@ -88,7 +84,7 @@ def write_bdf(file: BinaryIO, sampling: Sampling, blocks: Iterable[Samples]) -> 
 
 def write_edf(file: BinaryIO, sampling: Sampling, blocks: Iterable[Samples]) -> None:
     """Write EDF, or EDF+ where there are marks."""
-    signal = np.concatenate([np.empty((0, len(sampling.ch_names))), *blocks]).T
+    signal = joined(sampling, blocks).astype(float).T
     channels = [
         edfio.EdfSignal(row, sampling.sfreq, label=name, physical_dimension="uV")
         for name, row in zip(sampling.ch_names, signal, strict=True)
