@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegarena._requirements import find_file, read_requirements
-from eegarena._submission_paths import Parts, find_root, is_litter, safe_parts
+from eegarena._submission_paths import ENTRY_POINT, Parts, find_root, is_litter, safe_parts
 from eegarena._text import quoted, size_text
 from eegarena._zip_format import REPACK, Entry, ZipReader, bad_archive
 
@@ -62,6 +62,12 @@ def inspect_archive(
         if requirements and (name := find_file(parts[0] for parts in plan.files if len(parts) == 1)):
             read_requirements(plan.reader.content(plan.files[(name,)]))
         return plan.summary
+
+
+def read_entry_point(archive: Path) -> bytes:
+    """The code of submission.py, wherever `unpack` would find it."""
+    with _planned(archive, DEFAULT_LIMITS) as plan:
+        return b"".join(plan.reader.content(plan.files[(ENTRY_POINT,)]))
 
 
 def unpack(

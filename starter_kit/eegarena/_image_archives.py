@@ -14,7 +14,7 @@ from eegarena._tar_format import BLOCK, GZIP, DamagedError, Member, Stream, is_t
 from eegarena._text import quoted, size_text
 from eegarena._zip_format import bad_archive
 
-_MAX_MEMBERS = 2000
+_MAX_MEMBERS, _LONGEST_NAME = 2000, 1024
 _MAX_DOCUMENT_BYTES, _MAX_DOCUMENTS_BYTES = 1 << 20, 32 << 20
 _MAX_RATIO, _RATIO_FROM = 200, 1 << 30
 # An engine would unpack these, and so see other files than were checked here.
@@ -149,6 +149,8 @@ class _Scan:
         return count
 
     def add(self, member: Member) -> None:
+        if max(len(member.name), len(member.link)) > _LONGEST_NAME:
+            raise damaged(f"{quoted(member.name)} has a name or link of over {_LONGEST_NAME:,} characters")
         name = posixpath.normpath(member.name)
         if name.startswith("/") or _climbs(name):
             raise _escaping(member.name)

@@ -15,6 +15,8 @@ SAVE_AGAIN = "Make it again with: docker save IMAGE -o image.tar"
 
 _ARCHITECTURES = {"x86_64": "amd64", "aarch64": "arm64"}
 _MAX_INDEXES = 256
+# A megabyte of `{},` would become hundreds of megabytes of objects.
+_MAX_COMMAS, _MAX_LISTED = 20_000, 500
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -38,9 +40,9 @@ class _Descriptor(BaseModel):
 class _Oci(BaseModel):
     """An index, or an image's manifest."""
 
-    manifests: list[_Descriptor] = []
+    manifests: list[_Descriptor] = Field([], max_length=_MAX_LISTED)
     config: _Descriptor | None = None
-    layers: list[_Descriptor] = []
+    layers: list[_Descriptor] = Field([], max_length=_MAX_LISTED)
 
 
 class _Listed(BaseModel):
@@ -137,6 +139,8 @@ def _indexed(documents: Mapping[str, bytes]) -> Iterator[_Listed]:
 def _read(model: type[M], documents: Mapping[str, bytes], path: str) -> M:
     if path not in documents:
         raise damaged(f"{quoted(path)} is missing")
+    if documents[path].count(b",") > _MAX_COMMAS:
+        raise damaged(f"{quoted(path)} has over {_MAX_COMMAS:,} values")
     try:
         return model.model_validate_json(documents[path])
     except ValidationError:

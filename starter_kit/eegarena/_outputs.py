@@ -82,7 +82,7 @@ def _read_array(file: BinaryIO, shape: tuple[int, ...], seeds: int = 0) -> NDArr
     if dtype.kind not in "fiub" or dtype.itemsize > 8:
         raise ValueError("it holds " + ("pickled objects" if dtype.hasobject else f"the type {dtype.name}"))
     if seeds and found == (seeds, *shape):
-        shape = found
+        shape = (seeds, *shape)  # Not `found`, where True passes for 1.
     if found != shape:
         raise ValueError(f"it has shape {found}")
     size = math.prod(shape) * dtype.itemsize

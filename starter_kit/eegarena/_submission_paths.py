@@ -1,6 +1,7 @@
 """Which paths a submission may hold, and where among them it starts. Zips and folders share these rules."""
 
 import re
+import sys
 import unicodedata
 from collections.abc import Collection
 
@@ -26,7 +27,8 @@ def safe_parts(name: str) -> Parts:
     path = unicodedata.normalize("NFC", name[: MAX_PATH_BYTES + 1]).replace("\\", "/")
     if _CONTROL.search(path):
         raise bad_archive(f"The name {quoted(name)} holds a character that cannot be shown. Rename it.")
-    parts = tuple(part for part in path.split("/") if part not in ("", "."))
+    # Interned, since 50,000 files may each repeat the same 63 folders.
+    parts = tuple(sys.intern(part) for part in path.split("/") if part not in ("", "."))
     if (parts and path.startswith("/")) or _DRIVE.search(path):
         raise bad_archive(f"{quoted(name)} is an absolute path, which would escape the submission. {REPACK}")
     if any(part.startswith("..") and not part.strip(". ") for part in parts):
@@ -47,13 +49,13 @@ def is_litter(name: str) -> bool:
 
 def find_root(files: Collection[Parts]) -> Parts:
     """Give the folders that wrap the whole submission, or say what was found in place of submission.py."""
-    root: Parts = ()
-    while (*root, ENTRY_POINT) not in files:
-        tops = {parts[: len(root) + 1] for parts in files}
-        if len(tops) != 1 or (top := tops.pop()) in files:
-            raise RunFailure(FailureKind.MISSING_ENTRY_POINT, _what_was_found(files, len(root)))
-        root = top
-    return root
+    first, last = min(files, default=()), max(files, default=())
+    depth = 0
+    while depth < min(len(first), len(last)) - 1 and first[depth] == last[depth]:
+        depth += 1
+    if (*first[:depth], ENTRY_POINT) not in files:
+        raise RunFailure(FailureKind.MISSING_ENTRY_POINT, _what_was_found(files, depth))
+    return first[:depth]
 
 
 def _what_was_found(files: Collection[Parts], depth: int) -> str:

@@ -14,6 +14,7 @@ from eegarena._text import FileError, listed, plain_name, quoted
 MAX_LINES = 2_000_000
 MAX_CELLS = 10_000_000
 MAX_COLUMNS = 2_000
+MAX_LINE_CHARACTERS = 1 << 20
 HEADER_WITHIN = 30
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
@@ -42,6 +43,7 @@ def split_table(text: str, name: str, required: Sequence[str]) -> Layout:
     cell_count = max(text.count('"') // 2, *map(text.count, separators))
     if text.count("\n") > MAX_LINES or cell_count > MAX_CELLS:
         raise FileError(f"{name} is over the limit of {MAX_LINES:,} lines or {MAX_CELLS:,} cells. Split it.")
+    _refuse_long_lines(text, name)
     if '" ' in text:
         text = _SPACE_AFTER_QUOTE.sub(r"\1", text)
     separator, (header_line, header) = _find_header(text, name, separators, {*map(plain_name, required)})
@@ -78,6 +80,19 @@ def split_grid(grid: list[list[str]], required: Sequence[str], name: str) -> Lay
     return Layout("\t", header[:width], [line for line, _ in body], [cells for _, cells in body])
 
 
+def _refuse_long_lines(text: str, name: str) -> None:
+    """Before a line is split: its cells would take ten times its memory."""
+    start = 0
+    while len(text) - start > MAX_LINE_CHARACTERS:
+        if (end := text.rfind("\n", start, start + MAX_LINE_CHARACTERS + 1)) < 0:
+            line = text.count("\n", 0, start) + 1
+            raise FileError(
+                f"{name}, line {line} is over the limit of {MAX_LINE_CHARACTERS:,} characters. "
+                "Give each row a line of its own."
+            )
+        start = end + 1
+
+
 def _refuse_other_rows(name: str, first: Row, last: Row) -> None:
     """Units are not skipped, because [ms] where seconds are wanted would then go unnoticed."""
     if not all(first[1]) and all(_UNIT.fullmatch(cell) for cell in first[1] if cell):
@@ -102,9 +117,14 @@ def _rows(text: str, name: str, separator: str, *, strict: bool = True) -> Itera
             if any(cells := [cell.strip() for cell in raw]):
                 yield line, cells
             line = reader.line_num + 1
-    except csv.Error:
+    except csv.Error as error:
         if strict:
             start = quoted(text.split("\n", line)[line - 1])
+            if "field limit" in str(error):
+                raise FileError(
+                    f"{name}, line {line}: a cell in {start} is over the limit of {csv.field_size_limit():,} "
+                    "characters. Shorten it, or close its quotation mark."
+                ) from None
             raise FileError(
                 f"{name}, line {line}: a quotation mark in {start} is not closed where its cell ends. "
                 'Close it, and write a quotation mark inside a cell as "".'

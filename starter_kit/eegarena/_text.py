@@ -81,8 +81,9 @@ def decode_partly(data: bytes, name: str) -> str:
             ) from None
     else:
         text = _decode_narrow(data)
-    if "\0" in text:
-        raise FileError(f"{name} is not text: it holds zero bytes. Save it as plain text in UTF-8.")
+    if (zero := text.find("\0")) >= 0:
+        line = text.count("\n", 0, zero) + 1
+        raise FileError(f"{name} is not text: line {line} holds a zero byte. Save it as plain text in UTF-8.")
     # Marks also turn up inside files that were joined, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if text.startswith("```") and text.rstrip().endswith("\n```"):  # Copied from Markdown, fence and all.

@@ -10,10 +10,13 @@ from typing import Any
 
 from eegarena._table_layout import MAX_COLUMNS
 from eegarena._text import FileError, size_text
+from eegarena._zip_format import ZipReader
 
 MAX_UNPACKED = 16 << 20
 MAX_PARTS = 1_000
 MAX_CELLS = 1_000_000
+# More than the cells and values that fit in MAX_UNPACKED, as a spreadsheet program writes them.
+_MAX_ELEMENTS = 1_500_000
 
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
@@ -35,7 +38,7 @@ def read_sheets(data: bytes, name: str) -> dict[str, Grid]:
             f"{name} is an Excel workbook. Save it as CSV, or run: pip install 'eegarena[data]'"
         ) from None
     try:
-        _check_size(data, name)
+        data = _repacked(data, name)
         with warnings.catch_warnings():
             # They tell of styles and extensions that saving would lose, and nothing is saved.
             warnings.filterwarnings("ignore", module="openpyxl")
@@ -48,20 +51,32 @@ def read_sheets(data: bytes, name: str) -> dict[str, Grid]:
         raise
     except Exception as error:  # The zip and XML parsers raise almost any type on a damaged file.
         raise FileError(
-            f"{name} is a damaged workbook, or not an .xlsx file ({type(error).__name__}). "
-            "Save it again as .xlsx or CSV."
+            f"{name} is a damaged workbook, or not an .xlsx file. Save it again as .xlsx or CSV."
         ) from error
 
 
-def _check_size(data: bytes, name: str) -> None:
-    """zipfile never gives more of a part than it declares, so the declared sizes bound the work."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = archive.infolist()
-    if len(parts) > MAX_PARTS or sum(part.file_size for part in parts) > MAX_UNPACKED:
+def _repacked(data: bytes, name: str) -> bytes:
+    """openpyxl uses zipfile, which is bounded by no declared size. So it gets a checked, stored copy."""
+    reader = ZipReader(io.BytesIO(data))
+    parts = {} if reader.count > MAX_PARTS else {entry.name: entry for entry in reader.entries()}
+    if reader.count > MAX_PARTS or sum(part.size for part in parts.values()) > MAX_UNPACKED:
         raise FileError(
             f"{name} is over a workbook's limit of {size_text(MAX_UNPACKED)} unpacked or {MAX_PARTS:,} "
             "parts. Save the table as CSV."
         )
+    reader.check_apart(list(parts.values()))
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as archive:
+        for part in parts.values():
+            part.check_readable()
+            archive.writestr(part.name, content := b"".join(reader.content(part)))
+            # openpyxl builds a whole row, or all the styles, before anything can be counted.
+            if content.count(b"<") - content.count(b"</") > _MAX_ELEMENTS:
+                raise _too_many_cells(name)
+    return copy.getvalue()
+
+
+def _too_many_cells(name: str) -> FileError:
+    return FileError(f"{name} is over a workbook's limit of {MAX_CELLS:,} cells. Save the table as CSV.")
 
 
 class _Reader:
@@ -125,9 +140,7 @@ class _Reader:
     def _count(self, cells: int) -> None:
         self._cells += cells
         if self._cells > MAX_CELLS:
-            raise FileError(
-                f"{self._name} is over a workbook's limit of {MAX_CELLS:,} cells. Save the table as CSV."
-            )
+            raise _too_many_cells(self._name)
 
 
 def _rows(sheet: Any) -> Iterator[Any]:

@@ -8,13 +8,12 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import zipfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from eegarena import _packing
-from eegarena._archives import inspect_archive, unpack
+from eegarena._archives import read_entry_point, unpack
 from eegarena._file_sections import Mistake
 from eegarena._hashing import hash_file
 from eegarena._submission_paths import safe_parts
@@ -74,10 +73,7 @@ def _source(written: ModelFile, context: Context) -> tuple[str | Path, object, b
         return baseline.name, baseline.name, baseline.is_encoder
     path = context.path(written.path or "")
     if path.is_file():
-        inspect_archive(path)
-        with zipfile.ZipFile(path) as archive:
-            entry = min((name for name in archive.namelist() if Path(name).name == "submission.py"), key=len)
-            return path, hash_file(path), _defines_encoder(archive.read(entry))
+        return path, hash_file(path), _defines_encoder(read_entry_point(path))
     files = _packing.packed_files(path)
     identity = {name: hash_file(file) for name, file in files.items()}
     return path, identity, _defines_encoder(files["submission.py"].read_bytes())
