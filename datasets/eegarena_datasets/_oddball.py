@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from unicodedata import normalize
 
 from eegarena._tables import read_table
 from eegarena._text import FileError, listed
@@ -81,7 +82,7 @@ def _subject(name: Path) -> str | None:
 
 def _key(marker: str) -> str:
     """One spelling for BrainVision's `Stimulus/S  2`, `S2`, `2.0` and `2`."""
-    match = _STIMULUS.fullmatch(marker.strip().lower())
+    match = _STIMULUS.fullmatch(normalize("NFKC", marker).strip().lower())
     return re.sub(r"(?<=[a-z])[-_ ]+", "", match[1] if match else marker)
 
 

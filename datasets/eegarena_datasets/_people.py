@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 from unicodedata import normalize
 
-from eegarena._numbers import WORDS, readings
+from eegarena._numbers import WORDS, is_missing, readings
 from eegarena._people import Hand, Person, Sex, hand
 from eegarena._tables import Table, read_table
 from eegarena._text import FileError, plain_name
@@ -70,7 +70,7 @@ def describe(found: Found, table: Table, name: str, subjects: str | Mapping[int,
         known = {subject_key(each.subject): each.subject for each in found.recordings}
         rows = {row: known[key] for row, owner in owners.items() if (key := subject_key(owner)) in known}
         reader = _Reader(table, name, rows, found.notes)
-        ages, sexes = reader.read("age", _age), reader.read("sex", lambda cell: _word(cell, _SEXES))
+        ages, sexes = reader.read("age", _age), reader.read("sex", read_sex)
         quotients = reader.holds_quotients()
         hands = reader.read("handedness", lambda cell: _hand(cell, quotients))
     except FileError as error:
@@ -115,7 +115,7 @@ class _Reader:
         if (column := _column(self._table, trait)) is None:
             return []
         cells = self._table.text(column)
-        return [(row, cells[row]) for row in self._rows if not math.isnan(WORDS.get(cells[row].lower(), 0))]
+        return [(row, cells[row]) for row in self._rows if not is_missing(cells[row])]
 
 
 def _column(table: Table, role: str) -> str | None:
@@ -130,6 +130,10 @@ def _number(cell: str) -> float:
 def _age(cell: str) -> float | None:
     years = _number(_YEARS.sub("", cell))
     return years if 0 <= years <= _OLDEST else None
+
+
+def read_sex(cell: str) -> Sex | None:
+    return _word(cell, _SEXES)
 
 
 def _hand(cell: str, quotients: bool) -> Hand | None:

@@ -95,7 +95,7 @@ def _read_file(path: Path) -> Settings:
     for place, setting in sorted(entries, key=lambda entry: entry[0][0].lower() != "preset"):
         try:
             if place[0].lower() == "preset":
-                settings = Settings(Protocol.preset(str(setting)))
+                settings = Settings(Protocol.preset(str(setting or "")))
             else:
                 settings = settings.change(".".join(place), setting)
         except (DataError, ProtocolError) as error:

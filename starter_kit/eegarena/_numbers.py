@@ -22,6 +22,11 @@ _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("+"), ord("9") + 1)}
 TWO_READINGS = re.compile(r"[+−-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
+def is_missing(cell: str) -> bool:
+    """For a column whose values are known, so that `unknown` or `-` cannot be one of them."""
+    return cell.lower() in _MISSING_NUMBER
+
+
 def readings(cell: str) -> dict[str, float]:
     """Give the value of a cell under each decimal mark that fits it: '1,234' has two, 'abc' has none."""
     text = cell.lower()

@@ -7,8 +7,11 @@ from pathlib import Path
 
 from mne_bids import get_entities_from_fname
 
+from eegarena._numbers import is_missing
 from eegarena._tables import Table, read_table
+from eegarena._text import plain_name
 from eegarena_datasets._errors import DataError
+from eegarena_datasets._people import read_sex
 from eegarena_datasets._provenance import read_provenance
 
 CONTRAST = "contrastChangeDetection"
@@ -23,7 +26,7 @@ DEFAULT_MINUTES = 15.0
 
 _PARADIGM = {name.casefold(): name for name in PARADIGMS}
 _COLUMN = {"age": "age", "handedness": "ehq_total", **{name: name for name in FACTOR_NAMES}}
-_SEX = {"f": 0.0, "female": 0.0, "m": 1.0, "male": 1.0, "o": math.nan, "other": math.nan, "": math.nan}
+_SEX = {"female": 0.0, "male": 1.0}
 _ENDINGS = ("eeg.set", "eeg.bdf", "eeg.fdt", "eeg.json", "events.tsv", "channels.tsv")
 
 
@@ -81,12 +84,12 @@ def find_study(root: Path) -> Study:
     table = read_table(path, required=("participant_id", "sex", *_COLUMN.values()))
     rows = _rows(table)
     traits = _traits(table)
-    flags = {column: table.text(column) for column in table.columns if column.split("_")[0] in _PARADIGM}
+    flags = {flag: table.text(column) for column in table.columns if (flag := _flagged(column))}
     subjects = []
     for folder in sorted(root.glob("sub-*")):
         row = rows.pop(folder.name.casefold(), None) if (runs := _runs(folder)) else None
         if row is not None:
-            promised = [column for column, cells in flags.items() if cells[row].casefold() == "available"]
+            promised = [flag for flag, cells in flags.items() if cells[row].casefold() == "available"]
             runs += _promised_runs(folder.name, promised, runs)
         if runs:
             own = {name: math.nan if row is None else values[row] for name, values in traits.items()}
@@ -117,9 +120,9 @@ def _traits(table: Table) -> dict[str, list[float]]:
                 raise table.error(row, _COLUMN[name], "is not finite. Write a number, or n/a.")
     traits["sex"] = []
     for row, text in enumerate(table.text("sex")):
-        if text.casefold() not in _SEX:
+        if (sex := read_sex(text)) is None and not is_missing(text):
             raise table.error(row, "sex", "is not known. Write F, M, O or n/a.")
-        traits["sex"].append(_SEX[text.casefold()])
+        traits["sex"].append(_SEX.get(sex or "", math.nan))
     return {name: traits[name] for name in (*DEMOGRAPHICS, *FACTOR_NAMES)}
 
 
@@ -137,12 +140,19 @@ def _task_and_run(name: str) -> tuple[str, str]:
     return (entities["task"] or "").casefold(), (entities["run"] or "").lstrip("0")
 
 
-def _promised_runs(subject: str, columns: list[str], runs: list[Run]) -> list[Run]:
-    """Return the recordings that columns such as `surroundsupp_2` call available, and that have no file."""
+def _flagged(column: str) -> tuple[str, str] | None:
+    """The task and run of a column such as `surroundSupp_2` or `Surround Supp 2`."""
+    name = plain_name(column).replace("_", "")
+    task = name.rstrip("0123456789")
+    return (task, name[len(task) :]) if task in _PARADIGM else None
+
+
+def _promised_runs(subject: str, promised: list[tuple[str, str]], runs: list[Run]) -> list[Run]:
+    """Return the recordings that participants.tsv calls available, and that have no file."""
     held = {_task_and_run(run.name) for run in runs}
     held |= {(task, "") for task, _ in held} | {(task, "1") for task, number in held if not number}
     return [
         Run(f"{subject}_task-{_PARADIGM[task]}" + (f"_run-{number}" if number else ""), _PARADIGM[task], {})
-        for task, _, number in (column.partition("_") for column in columns)
+        for task, number in promised
         if (task, number) not in held
     ]

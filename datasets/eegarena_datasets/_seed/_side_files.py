@@ -9,12 +9,12 @@ from eegarena._text import quoted, read_bytes, read_text
 from eegarena._workbooks import is_workbook, read_sheets
 from eegarena_datasets._errors import DataError, UnusableRecording
 from eegarena_datasets._seed._facts import SEED_V, BySession, Design
+from eegarena_datasets._times_of_day import second_of_day
 
 MAX_BYTES = 1 << 20
 
 _SESSION = re.compile(r"session\D{0,3}(\d)", re.IGNORECASE)
 _SECONDS = re.compile(r"(start|end)[_ ]seconds?[\s:=]{0,20}\[([\d,\s]{1,500})\]", re.IGNORECASE)
-_CLOCK = re.compile(r"(?<!\d)\d\d?:\d\d:\d\d(?:[.,]\d+)?")
 
 
 def read_labels(path: Path, design: Design) -> BySession:
@@ -92,17 +92,14 @@ def read_clip_times(path: Path) -> tuple[BySession, BySession] | None:
 
 def read_trigger_log(path: Path, started: str) -> list[float]:
     """Give the seconds since `started` of the rows, such as `1,2022-10-15 14:26:01.5`, of a log."""
+    if (zero := second_of_day(started)) is None:
+        raise UnusableRecording(f"labels: its start, {quoted(started)}, is no time of day")
     seconds = []
     for line, text in enumerate(read_text(path, max_bytes=MAX_BYTES).splitlines(), 1):
-        if clock := _CLOCK.search(text):
-            seconds.append(_second_of_day(clock[0]) - _second_of_day(started))
+        if (clock := second_of_day(text)) is not None:
+            seconds.append(clock - zero)
         elif seconds and text.strip(' \t,;"'):
             raise UnusableRecording(f"labels: {path.name}, line {line} has no time like 14:26:01.5")
     if not seconds:
         raise UnusableRecording(f"labels: {path.name} has no time like 14:26:01.5; download it again")
     return seconds
-
-
-def _second_of_day(clock: str) -> float:
-    hours, minutes, seconds = map(float, clock.replace(",", ".").split(":"))
-    return 3600 * hours + 60 * minutes + seconds

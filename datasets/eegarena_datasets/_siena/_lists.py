@@ -8,8 +8,10 @@ from eegarena._tables import Table, read_table
 from eegarena._text import FileError, quoted, read_text
 
 MAX_BYTES = 256 << 10
+MAX_SEIZURES = 999
 DAY = 86_400
 
+_MOST_READINGS = 4
 _HEADING = re.compile(r"seizure\s*n[\s.°o]*([0-9]{1,3})\b")
 _FIELD = re.compile(r"(file ?name|(?:registration |seizure )?(?:start|end) time) ?:? ?(.*)")
 _CLOCK = re.compile(r"(?<![\d.:])([01]? ?\d|2 ?[0-3]) ?[.:] ?([0-5]\d) ?[.:] ?([0-5]\d)(?![.:]?\d)", re.ASCII)
@@ -33,7 +35,8 @@ def clocks(text: str) -> tuple[int, ...]:
     """Read each time in a field: `19.58.36`, `16:13.23`, `1 6.49.25`. Any other digit spoils the field."""
     if re.search(r"\d", _CLOCK.sub("", text)) or _TWELVE_HOUR.search(text.lower()):
         return ()
-    found = _CLOCK.findall(text)
+    if len(found := _CLOCK.findall(text)) > _MOST_READINGS:
+        return ()
     return tuple(3600 * int(h.replace(" ", "")) + 60 * int(m) + int(s) for h, m, s in found)
 
 
@@ -96,6 +99,10 @@ class _Reader:
             )
 
     def _begin(self, number: int, line: int) -> None:
+        if len(self.seizures) == MAX_SEIZURES:
+            raise FileError(
+                f"{self._name} lists over {MAX_SEIZURES} seizures. Check that it is the right file."
+            )
         self.seizures.append(Seizure(number, self._file, f"{self._name}, line {line}"))
         self._seen = set()
 
