@@ -1,10 +1,11 @@
-"""A large board's throughput while results arrive, against that of an empty route."""
+"""A large board: in the deadline rush, and its throughput against an empty route while results arrive."""
 
 import json
 from contextlib import closing
 from functools import partial
 from pathlib import Path
 
+from benchmarks import deadline_rush
 from benchmarks.crowd import API, ENTRIES_A_TEAM, PAGE, Crowd, crowd, request, results_arriving
 from benchmarks.http_load import Connection, replies_a_second
 from benchmarks.ratios import Ratio, alternate
@@ -21,16 +22,17 @@ def on_postgresql(folder: Path, quick: bool) -> list[Ratio]:
 
 
 def _measure(folder: Path, quick: bool, database: str) -> list[Ratio]:
-    # Long enough for a board to be renewed twice.
-    seconds, repeats, teams = (0.2, 1, 60) if quick else (4, 3, 2000)
+    # Longer than the time between two renewals of a board.
+    seconds, repeats, teams = (0.2, 1, 60) if quick else (2.5, 3, 2000)
     with crowd(folder, database, teams) as made:
         asked = {
             f"{name}, {'signed in' if signed_in else 'a stranger'}": made.readers(path, signed_in=signed_in)
             for name, path in (("API", API), ("page", PAGE))
             for signed_in in (False, True)
         }
-        before = _latest(made)
         first_visits = {name: replies_a_second(made.port, each, 0) for name, each in asked.items()}
+        rush = deadline_rush.measure_on(made, [*asked.values()], database, quick)
+        before = _latest(made)
         ways = {"empty": [request("/healthz")], **asked}
         with results_arriving(made, _RESULTS_A_SECOND, invent=True):
             load = {name: partial(replies_a_second, made.port, each, seconds) for name, each in ways.items()}
@@ -38,7 +40,7 @@ def _measure(folder: Path, quick: bool, database: str) -> list[Ratio]:
             if _latest(made) == before and not quick:
                 raise RuntimeError("The board did not take in the results.")
     sizes = {"teams": teams, "submissions": teams * ENTRIES_A_TEAM}
-    return [
+    return [rush] + [
         Ratio(
             work=f"Board on {database}: {name}",
             baseline="/healthz",

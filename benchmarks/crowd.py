@@ -193,9 +193,12 @@ def _fill(db: Session, made: Crowd) -> None:
         owners[key - 1]: key
         for key in sorted(range(1, len(owners) + 1), key=lambda k: entries[k - 1]["overall"])
     }
+    drawn = []
     for key in {*latest.values(), *best.values()}:
-        entry = entries[key - 1]
-        replicates.store(db, key, _resampled(entry["scores"], entry["overall"], random))
+        each = _resampled({}, entries[key - 1]["overall"], random).overall
+        drawn += [replicates.row(key, "live", None, each)]
+        drawn += [drawn[-1] | {"task": task["name"]} for task in phase.tasks]
+    db.execute(insert(replicates.StoredReplicates), drawn)
     if db.get_bind().dialect.name == "postgresql":
         # As autovacuum would have, over those days.
         db.execute(text("ANALYZE"))

@@ -11,14 +11,13 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 from sqlalchemy import select
 
-from benchmarks.crowd import API, DAILY_LIMIT, PAGE, Crowd, crowd, end_a_run, request, results_arriving
-from benchmarks.http_load import Connection, replies_a_second, require_ok
+from benchmarks.crowd import API, DAILY_LIMIT, Crowd, end_a_run, request, results_arriving
+from benchmarks.http_load import Connection, require_ok
 from benchmarks.ratios import Ratio
 from eegarena_core.entries import Submission
 
@@ -30,51 +29,44 @@ _RESULTS_A_SECOND = 4
 _WEIGHTS_BYTES = 1 << 20
 
 
-def on_sqlite(folder: Path, quick: bool) -> list[Ratio]:
-    return _measure(folder, quick, "SQLite")
-
-
-def on_postgresql(folder: Path, quick: bool) -> list[Ratio]:
-    return _measure(folder, quick, "PostgreSQL")
-
-
-def _measure(folder: Path, quick: bool, database: str) -> list[Ratio]:
-    teams, uploads, seconds = (60, 20, 2.4) if quick else (2000, 500, 60)
-    with crowd(folder, database, teams) as made:
-        kinds = [made.readers(path, signed_in=signed) for path in (API, PAGE) for signed in (False, True)]
-        for each in kinds:
-            replies_a_second(made.port, each, 0)
-        reads = [each[turn % len(each)] for turn in range(teams) for each in kinds]
-        idle = _read(made, reads, seconds / 6)
-        archive, senders = _archive(), range(2, 2 + uploads // DAILY_LIMIT)
-        # A team sends its day's uploads at once, and every fifth one more than that.
-        plan = [
-            (seconds * turn / len(senders), partial(_upload, made, team, archive))
-            for turn, team in enumerate(senders)
-            for _ in range(DAILY_LIMIT + (turn % 5 == 0))
-        ]
-        with results_arriving(made, _RESULTS_A_SECOND, invent=False), ThreadPoolExecutor(1) as beside:
-            sending = beside.submit(_on_time, plan)
-            rush, sent = _read(made, reads, seconds), sending.result()
-        accepted = [key for _, key in sent if key]
-        _require_all_kept(made, accepted, archive, dict.fromkeys(senders, DAILY_LIMIT))
-    return [
-        Ratio(
-            work=f"The board's p95 in the rush, on {database}",
-            baseline="the idle server",
-            measured=float(np.percentile(rush, 95)),
-            against=float(np.percentile(idle, 95)),
-            unit="ms",
-            at_most=3,
-            details={
-                "accepted": len(accepted),
-                "refused_for_quota": len(sent) - len(accepted),
-                "idle_ms": _spread(idle),
-                "rush_ms": _spread(rush),
-                "upload_ms": _spread([took for took, _ in sent]),
-            },
-        )
+def measure_on(made: Crowd, kinds: list[list[bytes]], database: str, quick: bool) -> Ratio:
+    """`kinds` are the requests of each kind of reader. No team has uploaded yet today."""
+    uploads, seconds = (20, 2.4) if quick else (500, 60)
+    # The empty route shows how much of a wait is not the board's doing.
+    kinds = [*kinds, [request("/healthz")]]
+    reads = [each[turn % len(each)] for turn in range(made.teams) for each in kinds]
+    idle = _read(made, reads, seconds / 8)
+    archive, senders = _archive(), range(2, 2 + uploads // DAILY_LIMIT)
+    # A team sends its day's uploads at once, and every fifth one more than that.
+    plan = [
+        (seconds * turn / len(senders), partial(_upload, made, team, archive))
+        for turn, team in enumerate(senders)
+        for _ in range(DAILY_LIMIT + (turn % 5 == 0))
     ]
+    with results_arriving(made, _RESULTS_A_SECOND, invent=False), ThreadPoolExecutor(1) as beside:
+        sending = beside.submit(_on_time, plan)
+        rush, sent = _read(made, reads, seconds), sending.result()
+    accepted = [key for _, key in sent if key]
+    _require_all_kept(made, accepted, archive, dict.fromkeys(senders, DAILY_LIMIT))
+    empty = slice(len(kinds) - 1, None, len(kinds))
+    details = {"empty_idle_ms": _spread(idle[empty]), "empty_rush_ms": _spread(rush[empty])}
+    del idle[empty], rush[empty]
+    return Ratio(
+        work=f"The board's p95 in the rush, on {database}",
+        baseline="the idle server",
+        measured=float(np.percentile(rush, 95)),
+        against=float(np.percentile(idle, 95)),
+        unit="ms",
+        at_most=3,
+        details={
+            **details,
+            "accepted": len(accepted),
+            "refused_for_quota": len(sent) - len(accepted),
+            "idle_ms": _spread(idle),
+            "rush_ms": _spread(rush),
+            "upload_ms": _spread([took for took, _ in sent]),
+        },
+    )
 
 
 def _spread(times: list[float]) -> dict[str, float]:

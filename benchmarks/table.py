@@ -20,8 +20,6 @@ BENCHMARKS = {
     "memory-upload": "memory:of_upload",
     "board-sqlite": "board_load:on_sqlite",
     "board-postgresql": "board_load:on_postgresql",
-    "rush-sqlite": "deadline_rush:on_sqlite",
-    "rush-postgresql": "deadline_rush:on_postgresql",
     "batching": "batching",
     "bootstrap": "bootstrap_speed:at_full_size",
     "mst": "mst",

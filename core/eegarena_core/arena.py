@@ -2,13 +2,13 @@
 
 import logging
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
-from sqlalchemy import URL
+from sqlalchemy import URL, Executable
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
@@ -47,6 +47,7 @@ class Arena:
             raise UnavailableError(f"The database cannot be opened: {reason}. Check {place}.") from None
         self._writer = database.for_writing(self.engine)
         self._reader = database.for_reading(self.engine)
+        self._glancer = database.for_glancing(self.engine)
         self._shelf = keeping.Shelf()
         self.queue = Queue(settings)
 
@@ -55,6 +56,14 @@ class Arena:
         """A transaction that changes nothing and waits for nobody."""
         with _reaching_database(), Session(self._reader, info={"shelf": self._shelf}) as db:
             yield db
+
+    def glance(self, query: Executable, values: Mapping[str, object]) -> Sequence[Any]:
+        """The rows of one query, at a fraction of the cost of `read`."""
+        with suppress(SQLAlchemyError), self._glancer.connect() as connection:
+            return connection.execute(query, values).all()
+        # That connection may have died while it was idle.
+        with self.read() as db:
+            return db.execute(query, values).all()
 
     @contextmanager
     def write(self) -> Iterator[Session]:
@@ -68,6 +77,7 @@ class Arena:
     def close(self) -> None:
         self.queue.close()
         self.storage.close()
+        self._glancer.dispose()
         self.engine.dispose()
 
     def __enter__(self) -> Self:

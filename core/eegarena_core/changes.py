@@ -7,7 +7,7 @@ changed. Changes are noticed in the session, so no rule can forget one; what is 
 from collections.abc import Iterator
 from typing import Any, Literal
 
-from sqlalchemy import BigInteger, Result, Text, event, inspect, select, text
+from sqlalchemy import BigInteger, Result, Text, bindparam, event, inspect, select, text
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import InstanceState, Mapped, ORMExecuteState, Session, mapped_column
 
@@ -41,6 +41,10 @@ class Change(Table):
     topic: Mapped[Topic] = mapped_column(Text, primary_key=True)
     key: Mapped[int] = mapped_column(primary_key=True)
     edition: Mapped[int] = mapped_column(BigInteger, index=True)
+
+
+# All that changed in the edition "first" or later.
+SINCE = select(Change.topic, Change.key, Change.edition).where(Change.edition >= bindparam("first"))
 
 
 class Noting(Session):
@@ -81,9 +85,7 @@ def latest(db: Session, *topics: Topic) -> int:
 
 
 def since(db: Session, edition: int) -> list[tuple[Topic, int, int]]:
-    """Topic, key and edition of all that changed in this edition or later."""
-    later = select(Change.topic, Change.key, Change.edition).where(Change.edition >= edition)
-    return [(topic, key, number) for topic, key, number in db.execute(later)]
+    return [(topic, key, number) for topic, key, number in db.execute(SINCE, {"first": edition})]
 
 
 @event.listens_for(Noting, "do_orm_execute")

@@ -115,6 +115,11 @@ def for_reading(engine: Engine) -> Engine:
     return engine.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
 
 
+def for_glancing(engine: Engine) -> Engine:
+    """A pool of its own for single queries, each of one round trip: no transaction, and no ping before it."""
+    return create_engine(engine.url, isolation_level="AUTOCOMMIT", pool_reset_on_return=None)
+
+
 def is_outage(error: SQLAlchemyError) -> bool:
     """Whether the same statement may succeed later."""
     if not isinstance(error, DBAPIError):

@@ -11,11 +11,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Generic, NamedTuple, TypeVar
 
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from eegarena_core import boards, changes, competitions, tokens
-from eegarena_core.accounts import UserView
+from eegarena_core.accounts import User, UserView
 from eegarena_core.arena import Arena
 from eegarena_core.boards import BoardView, Query
 from eegarena_core.competitions import CompetitionView
@@ -30,6 +29,13 @@ RENEW_SECONDS = 2.0
 LAG_SECONDS = 5.0
 MOST_SHEETS = 128
 MOST_VIEWERS = 20_000
+
+_VIEWER = tokens.HOLDER.outerjoin(Membership, Membership.user_id == User.id).with_only_columns(
+    *(getattr(User, name) for name in UserView.model_fields),
+    tokens.Token.expires_at,
+    Membership.competition_id,
+    Membership.team_id,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +115,7 @@ class LiveBoards(Generic[T]):
             or known.edition < max(self._users.get(known.user.id, 0), self._users.get(changes.EVERYONE, 0))
             or (known.expires_at is not None and known.expires_at <= now)
         ):
-            known = self._viewers.put(digest, await asyncio.to_thread(self._identify, secret, now))
+            known = self._viewers.put(digest, await asyncio.to_thread(self._identify, digest, now))
         return known
 
     async def get(self, asked: Asked, shape: Shape[T], now: datetime, *, variant: Hashable = None) -> T:
@@ -130,7 +136,7 @@ class LiveBoards(Generic[T]):
     async def _look(self) -> None:
         async with self._looking:
             self._next_look = None
-            found = await asyncio.to_thread(self._changes)
+            found = await asyncio.to_thread(self._arena.glance, changes.SINCE, {"first": self._edition})
             if self._edition and not found:
                 # The database has been put back to an earlier state.
                 self._forget()
@@ -157,16 +163,13 @@ class LiveBoards(Generic[T]):
             task.add_done_callback(lambda done: done.cancelled() or done.exception())
         return self._renewing[key]
 
-    def _changes(self) -> list[tuple[changes.Topic, int, int]]:
-        with self._arena.read() as db:
-            return changes.since(db, self._edition)
-
-    def _identify(self, secret: str, now: datetime) -> Viewer:
-        with self._arena.read() as db:
-            user = tokens.identify(db, secret, kind=self._kind, now=now)
-            own = select(Membership.competition_id, Membership.team_id).filter_by(user_id=user.id)
-            teams = dict(db.execute(own).all())
-            return Viewer(user, teams, tokens.expiry(db, secret), changes.latest(db, "edition"))
+    def _identify(self, digest: str, now: datetime) -> Viewer:
+        # Taken first: what is read next is at least as new.
+        edition = self._edition
+        if not (rows := self._arena.glance(_VIEWER, {"digest": digest, "kind": self._kind, "now": now})):
+            raise tokens.unknown(self._kind)
+        teams = {row.competition_id: row.team_id for row in rows if row.team_id}
+        return Viewer(UserView.model_validate(rows[0]), teams, rows[0].expires_at, edition)
 
     def _make(self, asked: Asked, shape: Shape[T]) -> _Sheet[T]:
         clock, now = time.monotonic(), utc_now()

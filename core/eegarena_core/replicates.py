@@ -49,11 +49,22 @@ def store(db: Session, submission_id: int, live: Resampled | None, final: Resamp
     db.execute(delete(StoredReplicates).filter_by(submission_id=submission_id))
     for side, resampled in (("live", live), ("final", final)):
         for task, each in ({_OVERALL: resampled.overall, **resampled.tasks} if resampled else {}).items():
-            low, high = each.interval().bounds or (None, None)
-            row = StoredReplicates(submission_id=submission_id, part=side, task=task, low=low, high=high)
-            row.subjects, row.draws, row.digest = each.subjects, each.draws, digest(each)
-            row.scores = each.values.astype(_FORMAT).tobytes()
-            db.add(row)
+            db.add(StoredReplicates(**row(submission_id, side, task, each)))
+
+
+def row(submission_id: int, side: str, task: str | None, each: Replicates) -> dict[str, object]:
+    low, high = each.interval().bounds or (None, None)
+    return {
+        "submission_id": submission_id,
+        "part": side,
+        "task": task or _OVERALL,
+        "low": low,
+        "high": high,
+        "subjects": each.subjects,
+        "draws": each.draws,
+        "digest": digest(each),
+        "scores": each.values.astype(_FORMAT).tobytes(),
+    }
 
 
 def digest(each: Replicates) -> str:

@@ -5,7 +5,7 @@ import secrets
 from datetime import datetime, timedelta
 from typing import Literal
 
-from sqlalchemy import ForeignKey, delete, or_, select
+from sqlalchemy import ForeignKey, bindparam, delete, or_, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from eegarena_core import names
@@ -29,6 +29,14 @@ class Token(Table):
     digest: Mapped[str] = mapped_column(unique=True)
     created_at: Mapped[datetime]
     expires_at: Mapped[datetime | None]
+
+
+HOLDER = (
+    select(User)
+    .join_from(User, Token)
+    .where(Token.digest == bindparam("digest"), Token.kind == bindparam("kind"), User.ban.is_(None))
+    .where(or_(Token.expires_at.is_(None), Token.expires_at > bindparam("now")))
+)
 
 
 class TokenView(View):
@@ -64,20 +72,14 @@ def issue(
 
 
 def identify(db: Session, secret: str, *, kind: Kind = "api", now: datetime) -> UserView:
-    user = db.scalar(
-        select(User)
-        .join(Token)
-        .where(Token.digest == digest(secret), Token.kind == kind, User.ban.is_(None))
-        .where(or_(Token.expires_at.is_(None), Token.expires_at > now))
-    )
-    if user is None:
-        mend = "Run: eegarena login" if kind == "api" else "Sign in again."
-        raise NotSignedInError(f"This token is unknown, expired or revoked. {mend}")
+    if (user := db.scalar(HOLDER, {"digest": digest(secret), "kind": kind, "now": now})) is None:
+        raise unknown(kind)
     return UserView.model_validate(user)
 
 
-def expiry(db: Session, secret: str) -> datetime | None:
-    return db.scalar(select(Token.expires_at).filter_by(digest=digest(secret)))
+def unknown(kind: Kind) -> NotSignedInError:
+    mend = "Run: eegarena login" if kind == "api" else "Sign in again."
+    return NotSignedInError(f"This token is unknown, expired or revoked. {mend}")
 
 
 def list_tokens(db: Session, user: UserView) -> list[TokenView]:
