@@ -13,7 +13,8 @@ _MARKS = {"worse": "▾ ", "better": "▴ ", None: ""}
 _STATES = {"waiting": "Not computed yet.", "unavailable": "Not available."}
 _READING = (
     "▾ and ▴ mark a group of 30 or more whose 95% interval is wholly worse, or better, than the entry’s "
-    "score on all subjects. Among many groups, some are marked by chance. "
+    "score on all subjects. Among many groups, some are marked by chance, and more so under 100 subjects, "
+    "where intervals are too narrow. "
     "A group is scored against its own spread, so a narrow one can score lower with no larger "
     f"error. A group is withheld if it has under {FEWEST} subjects, if it would give away so few by "
     "subtraction, or if it leaves a metric undefined."
