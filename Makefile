@@ -12,7 +12,7 @@ install: $(VENV)/.everything
 # Tests start many processes, and where Python may not write bytecode each would compile the source anew.
 test: install
 	$(BIN)/python -m compileall -q */eegarena*/
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(TEST_FLAGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(TEST_FLAGS)
 
 bench: install
 	$(BIN)/python -m compileall -q */eegarena*/

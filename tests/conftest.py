@@ -15,6 +15,12 @@ settings.load_profile("seeded")
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
+# Folders with long files come first, so that none is left to run alone at the end. Others come last.
+LONGEST_FIRST = (
+    *("docker", "end_to_end", "baselines", "worker", "faults", "cli", "study"),
+    *("starter_kit", "frontend", "api", "stability", "datasets", "core"),
+)
+
 
 @pytest.hookimpl(wrapper=True)
 def pytest_collection():
@@ -26,6 +32,12 @@ def pytest_collection():
         gc.collect()
         gc.freeze()
         gc.enable()
+
+
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):
+        places = {folder: place for place, folder in enumerate(LONGEST_FIRST)}
+        items.sort(key=lambda item: places.get(item.path.parent.name, len(places)))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -116,7 +116,8 @@ def text_of(response):
 
 class Visitor(httpx.Client):
     def __init__(self, url):
-        super().__init__(base_url=url, follow_redirects=True, trust_env=False, timeout=60)
+        # Plain HTTP needs no certificates, and loading them takes longer than most requests.
+        super().__init__(base_url=url, follow_redirects=True, trust_env=False, timeout=60, verify=False)
 
     def read(self, path):
         response = self.get(path)

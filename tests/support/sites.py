@@ -31,7 +31,8 @@ class Site:
         self.http = self._http()
 
     def _http(self, **headers):
-        client = httpx.Client(base_url=f"{self.url}/api/v1", headers=headers, timeout=60, trust_env=False)
+        options = {"headers": headers, "timeout": 60, "trust_env": False, "verify": False}
+        client = httpx.Client(base_url=f"{self.url}/api/v1", **options)
         return self._stack.enter_context(client)
 
     def person(self, username=None):
