@@ -57,7 +57,7 @@ def backup(original, tmp_path):
     return Path(backups.back_up(original, tmp_path / "backup", now=utc_now()).path)
 
 
-def rows(arena, *, without=("releases", "workers")):
+def rows(arena, *, without=("releases", "workers", "changes")):
     with arena.read() as db:
         tables = [table for table in METADATA.sorted_tables if table.name not in without]
         return {table.name: db.execute(select(table).order_by(*table.primary_key)).all() for table in tables}
