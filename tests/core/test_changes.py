@@ -48,7 +48,7 @@ def test_a_kept_board_follows_every_kind_of_change_by_another_process(arena, hol
         lambda db, phase, row, team: setattr(team, "disqualification", "Two accounts"),
         lambda db, phase, row, team: db.execute(update(Submission).values(pretrained_on="all of it")),
         lambda db, phase, row, team: setattr(phase, "intervals", "after_close"),
-        lambda db, phase, row, team: setattr(phase, "scores", "after_close"),
+        lambda db, phase, row, team: setattr(phase, "scores", "after_deadline"),
     ]
     with arenas.reopen(arena) as other:
         for step in steps:

@@ -99,14 +99,14 @@ def test_on_a_large_board_a_result_may_lag_for_a_while_and_nothing_else_may(site
     assert "0.4000" not in site.http.get(PAGE).text
     clock.seconds += 0.1
     with site.other.write() as db:
-        competitions.find(db, None).phases[0].scores = "after_close"
+        competitions.find(db, None).phases[0].scores = "after_deadline"
     assert scores(site) == []
     assert "0.7000" not in site.http.get(PAGE).text
 
 
 def test_withheld_scores_appear_at_the_deadline_and_not_through_an_organisers_look(site, monkeypatch):
     with site.other.write() as db:
-        competitions.find(db, None).phases[0].scores = "after_close"
+        competitions.find(db, None).phases[0].scores = "after_deadline"
         db.get(accounts.User, site.ada.user.id).is_admin = True
     unveiled = site.http.get(f"/api/v1{HOME}/manage/leaderboard", headers=site.ada.headers)
     assert unveiled.json()["teams"] == 2
