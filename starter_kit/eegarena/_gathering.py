@@ -17,7 +17,7 @@ from eegarena._inputs import NEIGHBOURS, PART_FILES
 
 VALIDATES_ONE_IN = 5
 FILE_TIME = 946684800  # 2000-01-01: the zip format cannot hold the year 1970.
-CHUNK_BYTES = 32 << 20
+CHUNK_BYTES = 4 << 20
 
 
 class Pool:

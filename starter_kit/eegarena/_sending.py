@@ -73,6 +73,8 @@ def send_archive(
     about = {"size": size, "sha256": hash_file(archive), "kind": kind, "filename": filename, "note": note}
     about |= declaration(pretrained_on)
     upload = ask("POST", "competitions", competition, "uploads", query={"phase": phase}, json=about)
+    # One buffer for all pieces: httpx's replies keep their requests' bodies until a garbage collection.
+    buffer = memoryview(bytearray(min(upload["piece_bytes"], size)))
     with archive.open("rb") as file:
         while True:
             if progress:
@@ -80,11 +82,10 @@ def send_archive(
             if (offset := upload["received"]) >= size:
                 break
             file.seek(offset)
-            wanted = min(upload["piece_bytes"], size - offset)
-            if len(piece := file.read(wanted)) < wanted:
+            piece = buffer[: size - offset]
+            if file.readinto(piece) < len(piece):
                 raise ArenaError(f"{archive} changed while it was being sent. Submit it again.")
-            upload = ask(
-                "PUT", "uploads", upload["id"], query={"offset": offset}, content=piece, headers=_BINARY
-            )
+            body = {"content": [piece], "headers": {**_BINARY, "Content-Length": str(len(piece))}}
+            upload = ask("PUT", "uploads", upload["id"], query={"offset": offset}, **body)
     accepted: Submission = ask("POST", "uploads", upload["id"], "finish", timeout=_TIMEOUT)
     return accepted
