@@ -10,7 +10,7 @@ from eegarena_core.accounts import UserView
 from eegarena_core.entries import Submission
 from eegarena_core.errors import ConflictError
 from eegarena_core.submissions import SubmissionView
-from eegarena_core.teams import Team
+from eegarena_core.teams import IN_TURN, Team
 
 
 def change(
@@ -26,7 +26,7 @@ def change(
     """None leaves a part as it is. Withdrawing returns no quota."""
     submission = submissions.find_to_change(db, user, submission_id)
     # The team's lock makes two members' choices take turns.
-    db.get_one(Team, submission.team_id, with_for_update=True)
+    db.get_one(Team, submission.team_id, with_for_update=IN_TURN)
     db.refresh(submission, ["status", "chosen", "withdrawn", "disqualification"], with_for_update=True)
     entries.require_unfrozen(db, submission.phase_id)
     phase = submission.phase

@@ -14,6 +14,8 @@ from eegarena_core.errors import ConflictError, NotAllowedError, NotFoundError
 from eegarena_core.views import View
 
 LONGEST_NAME = 60
+# FOR NO KEY UPDATE. A full lock would deadlock with the foreign keys' checks as a result is stored.
+IN_TURN = {"key_share": True}
 
 
 class Team(Table):
@@ -185,7 +187,7 @@ def new_code() -> str:
 def locked_team(db: Session, user: UserView, competition_id: int, now: datetime) -> Team:
     """The user's team, made now if there is none, and locked so that its uploads are counted in turn."""
     lock_teams(db, competition_id, shared=True)
-    db.get_one(User, user.id, with_for_update=True)
+    db.get_one(User, user.id, with_for_update=IN_TURN)
     team = team_of(db, user, competition_id)
     if team is None:
         name, number = user.username, 1
@@ -193,7 +195,7 @@ def locked_team(db: Session, user: UserView, competition_id: int, now: datetime)
             number += 1
             name = f"{user.username} {number}"
         team = _found(db, user, competition_id, name, now)
-    return db.get_one(Team, team.id, with_for_update=True)
+    return db.get_one(Team, team.id, with_for_update=IN_TURN)
 
 
 def _refuse_second_team(db: Session, user: UserView, competition_id: int) -> None:
