@@ -5,7 +5,7 @@ import secrets
 import subprocess
 import sys
 import zipfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -119,9 +119,11 @@ def _peak(*arguments: object) -> float:
 
 def _run(*arguments: object, env: Mapping[str, str] | None = None) -> int:
     """Run `eegarena` to its end, and return the process's id."""
-    command: Sequence[str] = [sys.executable, "-m", "eegarena_cli", *map(str, arguments)]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with subprocess.Popen(command, env={**os.environ, **(env or {})}, text=True, **pipes) as process:
+    command = [sys.executable, "-m", "eegarena_cli", *map(str, arguments)]
+    env = {**os.environ, **(env or {})}
+    with subprocess.Popen(
+        command, env=env, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    ) as process:
         said, _ = process.communicate()
     if process.returncode:
         raise RuntimeError(f"eegarena {arguments[0]} failed: {said[-2000:]}")
