@@ -1,5 +1,7 @@
 """The eegarena command. Each module imports what is heavy inside its commands, so that --help is quick."""
 
+import atexit
+import gc
 import io
 import sys
 
@@ -79,6 +81,8 @@ def run() -> None:
     """Run the command line, and turn a problem that the user can mend into one line and exit code 1."""
     from eegarena._errors import ArenaError
 
+    # Python's last collections would walk every imported object, which takes up to a second.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
