@@ -7,6 +7,7 @@ import json
 import tarfile
 import zipfile
 from collections.abc import Mapping
+from typing import Literal
 
 import openpyxl
 
@@ -21,7 +22,7 @@ def zipped(files: Files, method: int = zipfile.ZIP_DEFLATED, *, zip64: bool = Fa
     return data.getvalue()
 
 
-def tarred(files: Files, form: int = tarfile.PAX_FORMAT) -> bytes:
+def tarred(files: Files, form: Literal[0, 1, 2] = tarfile.PAX_FORMAT) -> bytes:
     """Without the usual padding to 10 KiB."""
     blocks = []
     for name, content in files.items():

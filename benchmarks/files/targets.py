@@ -91,7 +91,8 @@ def _image(folder: Path, data: bytes) -> None:
 
 
 def _image_seeds() -> list[bytes]:
-    long = [tarred({"é" * 60: b"1"}, form) for form in (tarfile.PAX_FORMAT, tarfile.GNU_FORMAT)]
+    files = {"é" * 60: b"1"}
+    long = [tarred(files), tarred(files, tarfile.GNU_FORMAT)]
     return [*map(image, [_LAYER, *long]), image(_LAYER, packed=gzipped(_LAYER)), gzipped(image(_LAYER))]
 
 
