@@ -123,3 +123,19 @@ def test_a_forged_notice_buys_at_most_three_more_starts():
         if reruns.shrink(RunFailure(FailureKind.OUT_OF_MEMORY, "")):
             limits.append(reruns.largest)
     assert limits == [16, 4, 1]
+
+
+def test_a_model_that_changes_mapped_batches_in_place_changes_no_window(tmp_path):
+    windows = np.random.default_rng(0).standard_normal((2003, 3, 50), np.float32)
+    np.save(tmp_path / "windows.npy", windows)
+    mapped, sizes = np.load(tmp_path / "windows.npy", mmap_mode="r"), []
+
+    def forward(batch):
+        sizes.append(len(batch))
+        batch *= 2
+        return batch.max(axis=(1, 2)).astype(float)
+
+    values = batching.predict(forward, mapped, clock=lambda: len(sizes) / 1000)
+    assert sizes.count(64) > 20
+    np.testing.assert_array_equal(values, 2 * windows.max(axis=(1, 2)))
+    np.testing.assert_array_equal(np.load(tmp_path / "windows.npy"), windows)

@@ -6,9 +6,11 @@ keeps state. So any doubt ends the run, and the pipeline starts it afresh at siz
 
 from __future__ import annotations
 
+import mmap
 import os
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,7 @@ TOLERANCE = 1e-5
 NOTICE = "eegarena: batches of "
 
 _SAMPLE = 16
+_STRETCH_SECONDS = 0.02
 _WORTH, _HOPELESS = 0.9, 1.2
 _PROGRESS_SECONDS = 10
 
@@ -38,7 +41,10 @@ def predict(
     state: Callable[[], Any] = lambda: None,
     clock: Callable[[], float] = time.perf_counter,
 ) -> Floats:
-    """One number a window. `state` returns something that changes when the model remembers or draws."""
+    """One number a window. `state` returns something that changes when the model remembers or draws.
+
+    If `windows` is a memmap, it must be a whole one, not a slice.
+    """
     run = _Run(forward, windows, clock)
     # On fewer windows, probing would cost more than it could save.
     sizes = [size for size in SIZES if size <= largest and len(windows) >= 6 * max(size, _SAMPLE)]
@@ -63,12 +69,16 @@ class _Run:
 
     def pace(self, size: int, calls: int) -> float:
         """The time a window, in the faster of two stretches. Single calls would flatter small batches."""
-        seconds = []
+        paces = []
         for _ in range(2):
-            started = self._clock()
+            started, first = self._clock(), self.done
             self.advance(size, calls)
-            seconds.append(self._clock() - started)
-        return min(seconds) / (size * calls)
+            # A millisecond's timing is mostly noise, so a quick model gets up to 1% of the windows.
+            last = first + len(self.values) // 100
+            while size > 1 and self.done + size <= last and self._clock() - started < _STRETCH_SECONDS:
+                self.advance(size, 1)
+            paces.append((self._clock() - started) / (self.done - first))
+        return min(paces)
 
     def advance(self, size: int, calls: int) -> None:
         for _ in range(calls):
@@ -86,8 +96,20 @@ class _Run:
         )
 
     def _call(self, start: int, size: int) -> Floats:
-        # A copy, since a model may change its input in place.
-        return self._forward(np.array(self._windows[start : start + size]))
+        return self._forward(_private(self._windows, start, size))
+
+
+def _private(windows: NDArray[np.float32], start: int, size: int) -> NDArray[np.float32]:
+    """Windows that a model may change in place. A batch is mapped anew, which spares the copy."""
+    # A map holds a file open, and a model that gets single windows may keep them all.
+    if size == 1 or not isinstance(windows, np.memmap) or not windows.flags.c_contiguous:
+        return np.array(windows[start : start + size])
+    first = windows.offset + start * windows.strides[0]
+    before = first % mmap.ALLOCATIONGRANULARITY
+    with Path(str(windows.filename)).open("rb") as file:
+        length = before + size * windows.strides[0]
+        pages = mmap.mmap(file.fileno(), length, access=mmap.ACCESS_COPY, offset=first - before)
+    return np.ndarray((size, *windows.shape[1:]), windows.dtype, pages, before)
 
 
 def _in_batches(run: _Run, sizes: list[int], pace: float) -> None:

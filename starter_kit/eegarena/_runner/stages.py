@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from eegarena._contracts import LabelledWindows, Task, WindowBatch
-from eegarena._inputs import make_task, map_signal, read_batches, read_fitting, read_items, read_json
+from eegarena._inputs import make_task, read_batches, read_fitting, read_items, read_json
 from eegarena._runner import app_folders, contract2025, encoders, models, predictions
 from eegarena._runner.paths import Paths
 
@@ -33,7 +33,7 @@ def run(stage: str, paths: Paths) -> None:
     module = models.import_submission(code)
     if contract2025.recognises(module, task):
         (windows,) = paths.under("/input/test", "*/windows.npy")
-        contract2025.write(module, task, map_signal(windows), paths["/output"])
+        contract2025.write(module, task, np.load(windows, mmap_mode="r"), paths["/output"])
         return
     try:
         (_run_encoder if encoders.recognises(module) else _run_model)(stage, module, task, description, paths)
