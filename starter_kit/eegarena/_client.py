@@ -275,7 +275,7 @@ class Client:
             if timeout is not None and now - started >= timeout:
                 raise TimeoutError(f"{submission_id} is still {submission['status']} after {timeout:g} s.")
             # A short run is seen to end at once, and a long one costs the server little.
-            time.sleep(min(max((now - changed) / 20, 0.02), 2))
+            time.sleep(min(max((now - changed) / 20, 0.05), 2))
 
     def cancel(self, submission_id: str) -> Submission:
         return cast(Submission, self._api.post("submissions", submission_id, "cancel"))
