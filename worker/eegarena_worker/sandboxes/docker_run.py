@@ -3,7 +3,8 @@
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,11 @@ class Keeper:
         self.id = stack.enter_context(created(engine, request))
         self._attachment = Attachment(self._api, self.id, stdin=True)
         stack.callback(self._attachment.close)
-        self._api.start(self.id)
+        # It starts while the job's container is being made.
+        self._start = stack.enter_context(ThreadPoolExecutor(1)).submit(self._api.start, self.id)
+
+    def await_start(self) -> None:
+        self._start.result()
 
     def live_for(self, seconds: float) -> list[str]:
         """Set how long the job may last if we are never heard of again, and return the full folders."""
@@ -62,7 +67,9 @@ class Keeper:
 
 
 @contextmanager
-def started(engine: Engine, request: Request, job: Job, *, foreign: bool) -> Iterator[Watch]:
+def started(
+    engine: Engine, request: Request, job: Job, *, foreign: bool, after: Callable[[], None] = lambda: None
+) -> Iterator[Watch]:
     with ExitStack() as stack:
         container = stack.enter_context(created(engine, request))
         if foreign:
@@ -70,6 +77,7 @@ def started(engine: Engine, request: Request, job: Job, *, foreign: bool) -> Ite
         if not shares_processes(engine.runtime):
             stack.enter_context(_warden(container, job.limits.timeout_s + _WARDEN_GRACE_SECONDS))
         watch = stack.enter_context(Watch(engine.api, container).started())
+        after()
         engine.api.start(container)
         yield watch
 

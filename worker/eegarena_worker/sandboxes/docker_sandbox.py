@@ -103,10 +103,10 @@ class Docker:
         with as_fault(), ExitStack() as stack:
             trusted = self._trusted_image()
             devices = stack.enter_context(gpus.borrowed(self._gpus, job, self._locks))
-            sources = stack.enter_context(self._sources(job))
             labels = self.labels | {ROLE_LABEL: "keeper"}
             request = docker_requests.for_keeper(trusted, job.limits, labels, START_SECONDS)
             keeper = Keeper(self._engine, request, stack)
+            sources = stack.enter_context(self._sources(job))
             request_for = partial(
                 docker_requests.for_job,
                 job=job,
@@ -119,10 +119,14 @@ class Docker:
                 runtime=self._engine.runtime,
             )
             if self._own_image:
+                keeper.await_start()
                 control = request_for(trusted) | {"Entrypoint": [trusted.python, "-S", "-c", ""]}
                 watch = self._start_own(self._own_image, request_for(self._own_image), control, job, stack)
             else:
-                watch = stack.enter_context(started(self._engine, request_for(trusted), job, foreign=False))
+                starting = started(
+                    self._engine, request_for(trusted), job, foreign=False, after=keeper.await_start
+                )
+                watch = stack.enter_context(starting)
             keeper.live_for(job.limits.timeout_s + GRACE_SECONDS)
             code = docker_run.follow(watch, job)
             conclude(job, code, keeper.live_for(START_SECONDS), keeper.read_output)
