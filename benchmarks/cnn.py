@@ -25,7 +25,7 @@ def against_a_bare_process(folder: Path, quick: bool) -> list[Ratio]:
     task = release.tasks[_TASK]
     np.save(truth := folder / "truth.npy", task.truth()["response_time"])
     bare = partial(_loop, "batched", task._part("test") / "windows.npy", truth)
-    tried = alternate({str(size): timed(partial(bare, size)) for size in _SIZES}, 1 if quick else 2)
+    tried = alternate({str(size): timed(partial(bare, size)) for size in _SIZES}, 1 if quick else 3)
     size = min(tried, key=tried.__getitem__)
     ours, theirs = _race(folder, release, partial(bare, size), 1 if quick else 7)
     return [
@@ -42,7 +42,7 @@ def against_a_bare_process(folder: Path, quick: bool) -> list[Ratio]:
 
 def against_the_2025_manner(folder: Path, quick: bool) -> list[Ratio]:
     recordings, release = _data(folder, quick)
-    ours, theirs = _race(folder, release, partial(_loop, "recordings", recordings), 1 if quick else 3)
+    ours, theirs = _race(folder, release, partial(_loop, "recordings", recordings), repeats=1)
     return [
         Ratio(
             work=f"Upload to rank, a small CNN on {release.tasks[_TASK].rows:,} windows",

@@ -2,26 +2,32 @@
 
 import json
 import os
+import queue
+import re
 import secrets
 import subprocess
 import sys
+import threading
 import time
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 from benchmarks.ratios import fresh
 from eegarena import Client, Release
-from eegarena._replies import Submission
 
 _PATIENCE_SECONDS = 600
+_SLUG = "speed"
+_ENDING = re.compile(r"public run (passed|failed.*)")
 
 
 @dataclass(frozen=True)
 class Contest:
     url: str
+    endings: queue.SimpleQueue[str]
 
     def contestant(self) -> Client:
         """One with a new team, whose entry is then sure to be on the board."""
@@ -32,18 +38,24 @@ class Contest:
         client.create_team(name)
         return client
 
-    def upload_to_rank(self, entry: Path) -> tuple[float, float]:
-        """The seconds from the first request until the client holds a board with the entry, and its score."""
+    def upload_to_rank(self, entry: Path, *, polling: bool = False) -> tuple[float, float]:
+        """The seconds from the first request until the client holds a board with the entry, and its score.
+
+        Polling sees the end late, and takes CPU from the run. So by default the server's log tells of it.
+        """
         with self.contestant() as client:
             started = time.perf_counter()
-            scored(client, client.submit(entry))
-            (row,) = (row for row in client.leaderboard()["leaderboard"] if row["mine"])
+            submission = client.submit(entry, competition=_SLUG)
+            if polling:
+                client.wait(submission["id"], timeout=_PATIENCE_SECONDS)
+            self.await_score()
+            (row,) = (row for row in client.leaderboard(competition=_SLUG)["leaderboard"] if row["mine"])
             return time.perf_counter() - started, row["score"]
 
-
-def scored(client: Client, submission: Submission) -> None:
-    if error := client.wait(submission["id"], timeout=_PATIENCE_SECONDS)["error"]:
-        raise RuntimeError(f"The entry failed: {error}")
+    def await_score(self) -> None:
+        """Returns when one more run has been recorded."""
+        if (ending := self.endings.get(timeout=_PATIENCE_SECONDS)) != "passed":
+            raise RuntimeError(f"The entry {ending}")
 
 
 @contextmanager
@@ -53,23 +65,35 @@ def contest(
     """`eegarena serve` in `folder`, which is removed afterwards. Its log stays beside it."""
     phase = {"name": "open", "start": "2025-01-01 00:00", "end": "2099-01-01 00:00"}
     phases = [{**phase, "release": str(release.path), "resources": {"cpus": cpus}}]
-    content = {"name": "Speed", "preset": preset, "timezone": "UTC", "tasks": list(release.tasks)}
+    content = {"name": _SLUG, "preset": preset, "timezone": "UTC", "tasks": list(release.tasks)}
     (file := folder.with_suffix(".yaml")).write_text(json.dumps({**content, "phases": phases}))
     command = [sys.executable, "-m", "eegarena_cli", "serve", "--port", "0", "--json"]
     command += ["--dir", str(folder), "--competition", str(file)]
     # A setting of the operator's could lead it to a real database.
     env = {name: value for name, value in os.environ.items() if not name.startswith("EEGARENA_")}
+    log, pipe = folder.with_suffix(".log"), subprocess.PIPE
+    endings: queue.SimpleQueue[str] = queue.SimpleQueue()
     with (
         fresh(folder),
-        folder.with_suffix(".log").open("w") as log,
-        subprocess.Popen(command, env={**env, **settings}, stdout=subprocess.PIPE, stderr=log) as server,
+        subprocess.Popen(command, env={**env, **settings}, stdout=pipe, stderr=pipe, text=True) as server,
     ):
+        reader = threading.Thread(target=_read_log, args=(server.stderr, log, endings))
+        reader.start()
         try:
             if not (server.stdout and (line := server.stdout.readline())):
-                raise RuntimeError(f"The server did not start. See {log.name}.")
-            yield Contest(json.loads(line)["url"])
+                raise RuntimeError(f"The server did not start. See {log}.")
+            yield Contest(json.loads(line)["url"], endings)
         finally:
             server.terminate()
+            reader.join()
+
+
+def _read_log(lines: IO[str], copy: Path, endings: queue.SimpleQueue[str]) -> None:
+    with copy.open("w") as file:
+        for line in lines:
+            file.write(line)
+            if found := _ENDING.search(line):
+                endings.put(found[1])
 
 
 def zipped(path: Path, source: str) -> Path:
