@@ -21,8 +21,8 @@ Pair = tuple[NDArray[np.floating], NDArray[np.floating]]
 
 def batched(model: torch.nn.Module, windows: str, truth: str, size: str) -> Pair:
     """Batches are views of the map: nothing is copied or checked."""
-    mapped = torch.from_numpy(np.load(windows, mmap_mode="c"))
-    return np.concatenate([model(batch).numpy().ravel() for batch in mapped.split(int(size))]), np.load(truth)
+    batches = torch.split(torch.from_numpy(np.load(windows, mmap_mode="c")), int(size))
+    return np.concatenate([model(batch).numpy().ravel() for batch in batches]), np.load(truth)
 
 
 def recordings(model: torch.nn.Module, root: str) -> Pair:

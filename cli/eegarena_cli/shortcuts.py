@@ -29,7 +29,7 @@ def with_shortcuts(app: ASGIApp) -> ASGIApp:
             shortcut, routed = found
             # The route meets the same error, and has the handlers that explain it.
             with suppress(Exception):
-                response = await shortcut(Request(scope | routed))
+                response = await shortcut(Request({**scope, **routed}))
         if found and response:
             scope.update(found[1])
             return await response(scope, receive, send)
