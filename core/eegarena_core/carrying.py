@@ -11,7 +11,7 @@ from eegarena_core import entries, final_entries, runs
 from eegarena_core.arena import Arena
 from eegarena_core.competitions import Competition, Phase
 from eegarena_core.entries import IN_FLIGHT, Submission
-from eegarena_core.teams import Team
+from eegarena_core.teams import IN_TURN, Team
 
 _COPIED = ("team_id", "user_id", "kind", "image", "filename", "note", "storage_key", "sha256", "size")
 
@@ -27,7 +27,7 @@ def carry_due(arena: Arena, *, now: datetime) -> None:
         ]
     for before_id, phase_id, team_id in due:
         with arena.write() as db:
-            db.get_one(Team, team_id, with_for_update=True)
+            db.get_one(Team, team_id, with_for_update=IN_TURN)
             if entries.is_frozen(db, phase_id):
                 continue
             phase = db.get_one(Phase, phase_id)

@@ -11,7 +11,7 @@ from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Phase
 from eegarena_core.entries import UNENDED, Run, Submission
 from eegarena_core.errors import ConflictError, NotFoundError
-from eegarena_core.teams import Team
+from eegarena_core.teams import IN_TURN, Team
 
 LONGEST_REASON = 500
 
@@ -116,7 +116,7 @@ def _begin(
     """Lock the entry and record the action, which a later refusal rolls back. Also gives its latest run."""
     submission = find(db, user, competition, submission_id)
     # Carrying takes the team's lock too, so no copy appears meanwhile.
-    db.get_one(Team, submission.team_id, with_for_update=True)
+    db.get_one(Team, submission.team_id, with_for_update=IN_TURN)
     db.refresh(submission, with_for_update=True)
     entries.require_unfrozen(db, submission.phase_id)
     competition_id = db.get_one(Phase, submission.phase_id).competition_id

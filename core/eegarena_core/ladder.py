@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from eegarena_core import rankings, replicates
 from eegarena_core.competitions import Phase
 from eegarena_core.entries import OWN, SCORING, Run, Submission
-from eegarena_core.teams import Team
+from eegarena_core.teams import IN_TURN, Team
 from eegarena_scoring import Replicates
 
 
@@ -25,7 +25,7 @@ def lock(db: Session, submission_id: int) -> None:
     """Makes a team's results take turns. As everywhere, the team is locked before its submission."""
     owner = select(Submission.team_id).join(Phase).where(Submission.id == submission_id, Phase.ladder)
     if (team_id := db.scalar(owner)) is not None:
-        db.execute(select(Team.id).filter_by(id=team_id).with_for_update())
+        db.get_one(Team, team_id, with_for_update=IN_TURN)
 
 
 def judge(db: Session, phase: Phase, entry: Submission) -> Submission:

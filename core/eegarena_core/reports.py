@@ -25,7 +25,7 @@ from eegarena_core.downloads import Download
 from eegarena_core.entries import Submission
 from eegarena_core.errors import ConflictError, InvalidError, NotFoundError, TooLargeError
 from eegarena_core.rankings import STANDS, FrozenPlace
-from eegarena_core.teams import Team
+from eegarena_core.teams import IN_TURN, Team
 from eegarena_core.views import View
 
 LARGEST = 10 * 2**20
@@ -133,7 +133,7 @@ def upload(
         # Stored under the team's lock, so that of two uploads at once the same one wins file and record.
         with arena.write() as db:
             team = uploading_team(db, user, competition, now=now)
-            db.refresh(team, with_for_update=True)
+            db.refresh(team, with_for_update=IN_TURN)
             arena.storage.put(key, path)
             digest = hashlib.sha256(content).hexdigest()
             report = Report(

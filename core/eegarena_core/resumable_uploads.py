@@ -16,6 +16,7 @@ from eegarena_core.entries import Kind
 from eegarena_core.errors import ArchiveError, ConflictError, InvalidError, NotFoundError, TooLargeError
 from eegarena_core.storage import StorageError
 from eegarena_core.submissions import SubmissionView
+from eegarena_core.teams import IN_TURN
 from eegarena_core.views import View
 
 PIECE_BYTES = 4 << 20
@@ -84,7 +85,7 @@ def begin(
         arena, user, competition, phase, size=size, kind=kind, pretrained_on=pretrained_on, now=now
     )
     with arena.write() as db:
-        db.get_one(User, user.id, with_for_update=True)
+        db.get_one(User, user.id, with_for_update=IN_TURN)
         mine = select(OpenUpload).where(OpenUpload.user_id == user.id, OpenUpload.expires_at > now)
         row = db.scalar(mine.filter_by(competition=slug, sha256=sha256, size=size))
         if row is None:

@@ -42,7 +42,7 @@ def change(
     """None leaves a thing as it is. An empty reason reinstates, and an empty prize takes it back."""
     found = organisers.require(db, user, competition)
     query = select(Team).where(Team.competition_id == found.id, Team.key == names.key(name))
-    if (team := db.scalar(query.with_for_update())) is None:
+    if (team := db.scalar(query.with_for_update(key_share=True))) is None:
         raise NotFoundError(f"{found.name} has no team {name[:80]!r}.", field="team")
     reason = _text(disqualification, team.disqualification, "disqualification", "A reason", LONGEST_REASON)
     prize = _text(special_prize, team.special_prize, "special_prize", "A prize's name", LONGEST_PRIZE)
