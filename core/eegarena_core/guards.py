@@ -31,7 +31,9 @@ def rounded(value: float, step: float | None) -> float:
 def record(db: Session, phase: Phase, entry: Submission, live: Figures, final: Figures | None) -> None:
     """Store a result. Under the Ladder the caller holds `ladder.lock`."""
     is_first = entry.live_overall is None
-    replicates.store(db, entry.id, live.replicates, final.replicates if final else None)
+    # So that the entry's status and its score are written in one update.
+    with db.no_autoflush:
+        replicates.store(db, entry.id, live.replicates, final.replicates if final else None)
     if not phase.guarded:
         entry.overall, entry.scores = live.overall, dict(live.scores)
         return

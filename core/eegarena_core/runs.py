@@ -222,9 +222,10 @@ def _pass(db: Session, submission: Submission, run: Run, outcome: Outcome, now: 
         logs.append(db, run, "The trial passed. The run on the hidden release follows, and shows no log.\n")
         enqueue(db, submission, db.get_one(Phase, submission.phase_id), "hidden", now, rerun=run.rerun)
     else:
+        phase = db.get_one(Phase, submission.phase_id)
         submission.status, submission.rescore_problem = "scored", None
         live = Figures(outcome.overall, outcome.scores, outcome.replicates)
-        guards.record(db, db.get_one(Phase, submission.phase_id), submission, live, outcome.final)
+        guards.record(db, phase, submission, live, outcome.final)
 
 
 def _requeue(db: Session, submission: Submission, run: Run, reason: str) -> None:

@@ -3,8 +3,10 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
+from sqlalchemy import event
 
 from eegarena_core import logs, runs, submissions, sweeper
+from eegarena_core.entries import Submission
 from support.arenas import WARM_UP as NOW
 from support.arenas import claim, finish, runs_of, seen, settle, submit
 
@@ -108,3 +110,19 @@ def test_the_sweeper_removes_what_a_killed_process_left_and_nothing_in_use(arena
     os.utime(arena.incoming / "old.zip", (0, 0))
     sweeper.sweep(arena, now=NOW + MINUTE)
     assert {*arena.workspaces.iterdir(), *arena.incoming.iterdir()} == kept
+
+
+def test_a_result_and_its_score_are_written_in_one_update(arena, hold, ada):
+    hold()
+    held = claim(arena, submit(arena, ada))
+    updates = []
+
+    def note(_mapper, _connection, row):
+        updates.append((row.status, row.overall))
+
+    event.listen(Submission, "after_update", note)
+    try:
+        finish(arena, held, score=0.25)
+    finally:
+        event.remove(Submission, "after_update", note)
+    assert updates == [("scored", 0.25)]
