@@ -19,7 +19,7 @@ from eegarena._submission_paths import ENTRY_POINT
 RUNTIME = frozenset(
     {
         *("numpy", "scipy", "pandas", "sklearn", "mne", "pyriemann", "xgboost", "torch", "torchaudio"),
-        "hmmlearn",
+        *("hmmlearn", "safetensors"),
         *("braindecode", "mne_bids", "skorch", "einops", "torchinfo", "linear_attention_transformer"),
         *("matplotlib", "mpl_toolkits", "PIL", "h5py", "joblib", "threadpoolctl", "tqdm", "wfdb", "sympy"),
         *("networkx", "jinja2", "fsspec", "filelock", "requests", "dateutil", "packaging", "platformdirs"),

@@ -29,9 +29,11 @@ def test_a_simulated_data_set_is_prepared_whole_with_the_trials_that_inspect_cou
     report = eegarena_json("data", "prepare", tmp_path / "bids", *BOTH, "--out", tmp_path / "release")
     assert (counts["simulated"], counts["subjects_qualified"], counts["problems"]) == (True, 3, [])
     assert (report["simulated"], report["left_out"]) == (True, [])
+    tasks = Release(tmp_path / "release").tasks
     assert report["tasks"] == {
-        "hbn-behaviour": {"subjects": 3, "rows": counts["trials"]},
-        "hbn-factors": {"subjects": 3, "rows": 3},
+        name: {"subjects": 3, "rows": rows, "folds": 0, "protocol": "strict"}
+        | {"protocol_hash": tasks[name].protocol_hash}
+        for name, rows in (("hbn-behaviour", counts["trials"]), ("hbn-factors", 3))
     }
     assert not any("Events dropped" in note for note in report["notes"])
     assert Release(tmp_path / "release").hash == report["hash"]
