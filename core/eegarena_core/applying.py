@@ -25,6 +25,7 @@ from eegarena_core import (
 )
 from eegarena_core.accounts import UserView
 from eegarena_core.arena import Arena
+from eegarena_core.changes import forget_notes
 from eegarena_core.competition_changes import Changes
 from eegarena_core.competition_file import CompetitionFile, CompetitionFileError, parse_competition_file
 from eegarena_core.competition_releases import Progress, Source, Sources, claim
@@ -137,7 +138,11 @@ def apply(
             revision=(before if dry_run else after).revision,
         )
         # A dry run is the real one, undone, so that the two cannot disagree.
-        (attempt.rollback if dry_run else attempt.commit)()
+        if dry_run:
+            attempt.rollback()
+            forget_notes(db)
+        else:
+            attempt.commit()
         return applied
 
 

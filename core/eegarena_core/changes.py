@@ -55,6 +55,11 @@ def note(db: Session, topic: Topic, key: int = EVERYONE) -> None:
     db.info.setdefault("changes", set()).add((topic, key))
 
 
+def forget_notes(db: Session) -> None:
+    """For a transaction that has undone all that it wrote."""
+    db.info.pop("changes", None)
+
+
 def stamp(db: Session) -> None:
     """The counter stays locked until the commit, so editions appear in order.
 
