@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegarena._errors import FailureKind, RunFailure
+from eegarena._errors import FailureKind, RunFailure, stop_if
 from eegarena._inputs import PART_FILES
 from eegarena._logs import BoundedLog
 from eegarena._mounts import app_mounts, fit_mounts, subject_mounts, test_mounts
@@ -70,8 +70,7 @@ class Run:
             return read_predictions(output, task.spec, rows, seeds)
 
     def checkpoint(self) -> None:
-        if self.cancelled():
-            raise RunFailure(FailureKind.CANCELLED, "The run was cancelled.")
+        stop_if(self.cancelled)
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:

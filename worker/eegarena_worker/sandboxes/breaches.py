@@ -1,6 +1,6 @@
 """What a contestant is told when a sandbox stops a run."""
 
-from eegarena._errors import FailureKind, RunFailure
+from eegarena._errors import FailureKind, RunFailure, stop_if
 from eegarena._sandbox import Job, Limits
 from eegarena_worker.sandboxes.runner import folder_sizes
 
@@ -27,8 +27,7 @@ def fault(message: str) -> RunFailure:
 
 
 def check_cancelled(job: Job) -> None:
-    if job.cancelled():
-        raise RunFailure(FailureKind.CANCELLED, "The run was cancelled.")
+    stop_if(job.cancelled)
 
 
 def check_time(job: Job, elapsed: float) -> None:

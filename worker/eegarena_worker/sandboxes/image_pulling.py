@@ -9,7 +9,7 @@ from concurrent.futures import Future, wait
 from docker.errors import APIError
 
 from docker import DockerClient
-from eegarena._errors import FailureKind, RunFailure
+from eegarena._errors import RunFailure, stop_if
 from eegarena._image_archives import ImageLimits
 from eegarena._text import size_text
 from eegarena._zip_format import bad_archive
@@ -54,8 +54,7 @@ def pull(client: DockerClient, reference: str, limits: ImageLimits, cancelled: C
     threading.Thread(target=work, name="pull", daemon=True).start()
     try:
         while not wait([ended], 0.1).done:
-            if cancelled():
-                raise RunFailure(FailureKind.CANCELLED, "The run was cancelled.")
+            stop_if(cancelled)
             if time.monotonic() > min(started + _SECONDS, heard + _SILENT_SECONDS):
                 raise breaches.fault(f"The pull of {reference} took too long.")
     finally:

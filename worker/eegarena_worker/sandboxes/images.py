@@ -9,7 +9,7 @@ from typing import Any
 from docker.errors import NotFound
 
 from docker import DockerClient
-from eegarena._errors import FailureKind, RunFailure
+from eegarena._errors import FailureKind, RunFailure, stop_if
 from eegarena._image_archives import DEFAULT_LIMITS, ImageLimits, SavedImage, inspect_image
 from eegarena._image_manifests import check_platform
 from eegarena._zip_format import bad_archive
@@ -112,8 +112,7 @@ class Images:
         self._shelf.keep(_key(found["Id"]), {"bytes": found["Size"]})
 
     def _check_cancelled(self) -> None:
-        if self.cancelled():
-            raise RunFailure(FailureKind.CANCELLED, "The run was cancelled.")
+        stop_if(self.cancelled)
 
     def _load(self, saved: SavedImage) -> str:
         def pieces() -> Iterator[bytes]:
