@@ -9,16 +9,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from eegarena._errors import FailureKind, RunFailure
+from eegarena._errors import stop_if
 
 
 def never() -> bool:
     return False
-
-
-def stop_if(interrupted: Callable[[], bool]) -> None:
-    if interrupted():
-        raise RunFailure(FailureKind.CANCELLED, "The run was interrupted.")
 
 
 @contextmanager

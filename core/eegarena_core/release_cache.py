@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from eegarena._errors import stop_if
 from eegarena._hashing import hash_file
 from eegarena._inputs import read_json
 from eegarena._release import MANIFEST, Release, ReleaseError
@@ -63,7 +64,7 @@ def borrowed(
         return
     release = releases.open_release(registered)
     for name, entry in _files(release.path).items():
-        locks.stop_if(interrupted)
+        stop_if(interrupted)
         _require_whole(release, name, entry)
     yield release
 
@@ -133,7 +134,7 @@ class _Cache:
             if (name := path.relative_to(folder).as_posix()) not in files and name != MANIFEST:
                 path.unlink()
         for name, entry in files.items():
-            locks.stop_if(self._interrupted)
+            stop_if(self._interrupted)
             if _is_whole(str(target := folder / name), entry):
                 continue
             target.unlink(missing_ok=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import select
 
-from eegarena._errors import ArenaError
+from eegarena._errors import ArenaError, stop_if
 from eegarena._group_scores import OVERALL, Grouping
 from eegarena._live_share import divide
 from eegarena_core import locks, predictions, release_cache, subgroups
@@ -45,7 +45,7 @@ def _score_phase(arena: Arena, key: int, interrupted: Callable[[], bool]) -> Non
         subjects = divide(release, list(weights), phase.live_share).final if phase.live_share else None
         grouping = Grouping(release, weights, subjects)
     for entry in due:
-        locks.stop_if(interrupted)
+        stop_if(interrupted)
         with arena.read() as db:
             if subgroups.is_stored(db, phase, entry):
                 continue
