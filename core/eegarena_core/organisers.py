@@ -16,10 +16,6 @@ def organises(db: Session, user: UserView | None, competition_id: int) -> bool:
     return user is not None and (user.is_admin or db.get(Organiser, (competition_id, user.id)) is not None)
 
 
-def may_manage(db: Session, user: UserView | None, competition: str) -> bool:
-    return user is not None and organises(db, user, competitions.find(db, competition).id)
-
-
 def require(db: Session, user: UserView, competition: str | None) -> Competition:
     """The competition, for one of its organisers."""
     found = competitions.find(db, competition)

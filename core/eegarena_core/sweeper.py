@@ -16,11 +16,6 @@ ABANDONED_UPLOAD = timedelta(hours=1)
 logger = logging.getLogger(__name__)
 
 
-def sweep(arena: Arena, *, now: datetime) -> None:
-    take_back_expired(arena, now=now)
-    remove_leftovers(arena, now=now)
-
-
 def workspace_name(run_id: int, attempt: int) -> str:
     return f"{run_id}-{attempt}"
 

@@ -34,9 +34,9 @@ def test_a_silent_workers_run_is_taken_up_and_its_late_result_is_ignored(arena, 
     first = claim(arena, entry, now=NOW)
     with arena.write() as db:
         runs.heartbeat(db, arena.settings, first, now=NOW + MINUTE)
-    sweeper.sweep(arena, now=NOW + MINUTE)
+    sweeper.take_back_expired(arena, now=NOW + MINUTE)
     assert seen(arena, ada, entry).status == "running"
-    sweeper.sweep(arena, now=NOW + 2 * MINUTE)
+    sweeper.take_back_expired(arena, now=NOW + 2 * MINUTE)
     second = claim(arena, entry)
     assert (finish(arena, first, score=0.9), finish(arena, second, score=0.1)) == (False, True)
     assert seen(arena, ada, entry).overall == 0.1
@@ -108,7 +108,7 @@ def test_the_sweeper_removes_what_a_killed_process_left_and_nothing_in_use(arena
     for path in (*kept, arena.workspaces / sweeper.workspace_name(1, 1), arena.incoming / "old.zip"):
         path.touch() if path.suffix else path.mkdir()
     os.utime(arena.incoming / "old.zip", (0, 0))
-    sweeper.sweep(arena, now=NOW + MINUTE)
+    sweeper.remove_leftovers(arena, now=NOW + MINUTE)
     assert {*arena.workspaces.iterdir(), *arena.incoming.iterdir()} == kept
 
 
