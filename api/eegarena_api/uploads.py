@@ -49,7 +49,7 @@ def check_upload(
     pretrained_on: Annotated[str | None, Query(description="If given, it is checked too.")] = None,
 ) -> Destination:
     """Get the refusal that an upload would get for its phase, size or quota, without sending it."""
-    slug, name = uploads.check(
+    slug, name, _ = uploads.check(
         arena, user, competition, phase, size=size, kind=kind, pretrained_on=pretrained_on, now=utc_now()
     )
     return Destination(competition=slug, phase=name)

@@ -88,7 +88,8 @@ def _database(settings: Settings, stack: ExitStack) -> tuple[Finding, Session | 
         revision = None
         # To connect to a SQLite file that is not there is to make it.
         if engine.dialect.name != "sqlite" or Path(engine.url.database or "").is_file():
-            db = stack.enter_context(Session(database.for_reading(engine)))
+            stack.callback((reader := database.for_reading(engine)).dispose)
+            db = stack.enter_context(Session(reader))
             revision = schema_versions.current(db.connection())
     except (SQLAlchemyError, ValueError) as error:
         mend = "Start it, and check EEGARENA_DATABASE_URL." if settings.database_url else "Restore a backup."

@@ -77,8 +77,8 @@ class Arena:
     def close(self) -> None:
         self.queue.close()
         self.storage.close()
-        self._glancer.dispose()
-        self.engine.dispose()
+        for engine in (self._glancer, self._reader, self.engine):
+            engine.dispose()
 
     def __enter__(self) -> Self:
         return self

@@ -4,8 +4,8 @@ from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import Field
-from sqlalchemy import ForeignKey, UniqueConstraint, false, select
-from sqlalchemy.orm import Mapped, Session, mapped_column, relationship, selectinload
+from sqlalchemy import ForeignKey, UniqueConstraint, bindparam, false, select
+from sqlalchemy.orm import Mapped, Session, joinedload, mapped_column, relationship
 
 from eegarena_core import names
 from eegarena_core.accounts import User
@@ -52,7 +52,7 @@ class Competition(Table):
     tasks: Mapped[dict[str, Any]] = mapped_column(default=dict)
     created_at: Mapped[datetime]
 
-    organisers: Mapped[list[User]] = relationship(lazy="raise", secondary="organisers", order_by=User.id)
+    organisers: Mapped[list[User]] = relationship(secondary="organisers", order_by=User.id)
     phases: Mapped[list["Phase"]] = relationship(
         lazy="raise", order_by="(Phase.starts_at, Phase.id)", cascade="all, delete-orphan"
     )
@@ -270,12 +270,15 @@ def phase_view(phase: Phase, now: datetime) -> PhaseView:
     )
 
 
+# Nearly every request runs one of these, and building a query costs more than running it.
+_ALL = select(Competition).options(joinedload(Competition.phases).joinedload(Phase.release))
+_BY_SLUG = _ALL.where(Competition.slug == bindparam("slug"))
+
+
 def _load(db: Session, slug: str | None = None) -> list[Competition]:
-    query = select(Competition).options(selectinload(Competition.phases).joinedload(Phase.release))
-    query = query.options(selectinload(Competition.organisers))
-    if slug is not None:
-        query = query.where(Competition.slug == names.key(slug))
-    return list(db.scalars(query.order_by(Competition.id)))
+    if slug is None:
+        return list(db.scalars(_ALL.order_by(Competition.id)).unique())
+    return list(db.scalars(_BY_SLUG, {"slug": names.key(slug)}).unique())
 
 
 def view(competition: Competition, now: datetime) -> CompetitionView:

@@ -114,7 +114,7 @@ class Run(Table):
     queued_at: Mapped[datetime]
     # When the sweeper steps in: a running run's lease ends, or a queued one may be sent again.
     due_at: Mapped[datetime] = mapped_column(index=True)
-    started_at: Mapped[datetime | None]
+    started_at: Mapped[datetime | None] = mapped_column(index=True)
     finished_at: Mapped[datetime | None]
     error_kind: Mapped[str | None]
     error_message: Mapped[str | None]

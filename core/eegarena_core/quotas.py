@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, time, timedelta
 
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
 from eegarena_core import competitions, teams
@@ -13,6 +13,14 @@ from eegarena_core.errors import QuotaError
 from eegarena_core.teams import Team
 from eegarena_core.views import View
 from eegarena_core.written_times import read_zone
+
+_TODAY = (Submission.submitted_at >= bindparam("morning")) & (Submission.submitted_at < bindparam("tomorrow"))
+_USED = select(func.count(), func.count().filter(_TODAY)).where(
+    Submission.team_id.in_(bindparam("teams")), Submission.phase_id == bindparam("phase"), Submission.charged
+)
+_IN_FLIGHT = select(func.count()).where(
+    Submission.status.in_(IN_FLIGHT), Submission.team_id == bindparam("team")
+)
 
 
 class QuotaView(View):
@@ -51,8 +59,7 @@ def require_room(
             renews_at=quota.renews_at,
         )
     # Failures on public data are free, so without this a team could fill the queue with them.
-    waiting = select(func.count()).where(Submission.status.in_(IN_FLIGHT))
-    if team is not None and db.scalars(waiting.where(Submission.team_id == team.id)).one() >= in_flight:
+    if team is not None and db.scalars(_IN_FLIGHT, {"team": team.id}).one() >= in_flight:
         raise QuotaError(
             f"A team can have at most {in_flight} queued or running. Wait for one to end, or cancel one."
         )
@@ -70,12 +77,8 @@ def used(
 ) -> tuple[int, int]:
     """What these teams have spent between them: in total, and today."""
     morning, tomorrow = day_around(now, competition.timezone)
-    is_today = (Submission.submitted_at >= morning) & (Submission.submitted_at < tomorrow)
-    total, today = db.execute(
-        select(func.count(), func.count().filter(is_today)).where(
-            Submission.team_id.in_(team_ids), Submission.phase_id == phase.id, Submission.charged
-        )
-    ).one()
+    values = {"teams": team_ids, "phase": phase.id, "morning": morning, "tomorrow": tomorrow}
+    total, today = db.execute(_USED, values).one()
     return total, today
 
 

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from math import ceil
 from typing import Literal
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import bindparam, delete, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -39,21 +39,32 @@ class RateCount(Table):
     ends_at: Mapped[datetime] = mapped_column(index=True)
 
 
+_ENDED = RateCount.ends_at <= bindparam("now")
+_RESET = delete(RateCount).where(RateCount.digest == bindparam("key"), _ENDED)
+_COUNT = {
+    name: dialect.insert(RateCount)
+    .on_conflict_do_update(index_elements=["digest"], set_={"spent": RateCount.spent + 1})
+    .returning(RateCount.spent, RateCount.ends_at)
+    for name, dialect in (("sqlite", sqlite), ("postgresql", postgresql))
+}
+_SWEEP = delete(RateCount).where(
+    RateCount.digest.in_(select(RateCount.digest).where(_ENDED).with_for_update(skip_locked=True))
+)
+
+
 def spend(arena: Arena, kind: Kind, key: str | int, *, now: datetime) -> None:
     """Count one try, or refuse it. Call it outside any transaction. A refused try lengthens no wait."""
     most, minutes, what = (arena.settings.upload_rate, 1, "uploads") if kind == "upload" else LIMITS[kind]
     digest = _digest(kind, key)
-    insert = (sqlite if arena.engine.dialect.name == "sqlite" else postgresql).insert(RateCount)
-    counting = insert.values(digest=digest, spent=1, ends_at=now + timedelta(minutes=minutes))
-    counting = counting.on_conflict_do_update(index_elements=["digest"], set_={"spent": RateCount.spent + 1})
+    first = {"digest": digest, "spent": 1, "ends_at": now + timedelta(minutes=minutes)}
     with arena.write() as db:
-        db.execute(delete(RateCount).where(RateCount.digest == digest, RateCount.ends_at <= now))
-        spent, ends_at = db.execute(counting.returning(RateCount.spent, RateCount.ends_at)).one()
+        counts = db.connection()
+        counts.execute(_RESET, {"key": digest, "now": now})
+        spent, ends_at = counts.execute(_COUNT[counts.dialect.name], first).one()
         if spent > most:
             wait = ceil((ends_at - now).total_seconds())
             raise RateLimitError(f"Too many {what}. Try again in {wait} s.", renews_at=ends_at)
-        ended = select(RateCount.digest).where(RateCount.ends_at <= now).with_for_update(skip_locked=True)
-        db.execute(delete(RateCount).where(RateCount.digest.in_(ended)))
+        counts.execute(_SWEEP, {"now": now})
 
 
 def refund(arena: Arena, kind: Kind, key: str | int) -> None:

@@ -81,7 +81,7 @@ def begin(
     if not re.fullmatch(r"[0-9a-f]{64}", sha256 := sha256.lower()):
         raise InvalidError("sha256 must be the file's SHA-256, as 64 hexadecimal digits.", field="sha256")
     note = submissions.checked_note(note)
-    slug, phase = uploads.check(
+    slug, phase, _ = uploads.check(
         arena, user, competition, phase, size=size, kind=kind, pretrained_on=pretrained_on, now=now
     )
     with arena.write() as db:

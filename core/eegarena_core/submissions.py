@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from sqlalchemy import Select, select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session, joinedload, selectinload
 
 from eegarena._errors import FailureKind
@@ -36,6 +36,17 @@ LONGEST_NOTE = 500
 _PLATFORM_FAULT = (
     "The server could not run this submission. It cost no quota: submit again, or tell the organisers."
 )
+_TEAMS = select(Membership.team_id).where(Membership.user_id == bindparam("user"))
+_VISIBLE = (
+    select(Submission)
+    .where(Submission.team_id.in_(_TEAMS))
+    .options(
+        joinedload(Submission.phase).joinedload(Phase.release),
+        joinedload(Submission.team),
+        joinedload(Submission.user),
+    )
+)
+_ONE = _VISIBLE.where(Submission.public_id == bindparam("id")).options(joinedload(Submission.runs))
 
 
 class FailureView(View):
@@ -126,12 +137,12 @@ def list_submissions(
 ) -> list[SubmissionView]:
     """Those of the user's teams, newest first; with neither competition nor phase, in all competitions."""
     require_page(limit, offset)
-    query = _visible_to(user)
+    query = _VISIBLE.options(selectinload(Submission.runs)).order_by(Submission.id.desc())
     if competition is not None or phase is not None:
         found = competitions.find(db, competition)
         phases = found.phases if phase is None else [competitions.find_phase(found, phase, now)]
         query = query.where(Submission.phase_id.in_([each.id for each in phases]))
-    rows = db.scalars(query.order_by(Submission.id.desc()).limit(limit).offset(offset)).all()
+    rows = db.scalars(query.limit(limit).offset(offset), {"user": user.id}).all()
     return _views(db, rows, now)
 
 
@@ -170,21 +181,9 @@ def cancel(db: Session, user: UserView, submission_id: str, *, now: datetime) ->
     return _views(db, [submission], now)[0]
 
 
-def _visible_to(user: UserView) -> Select[Submission]:
-    return (
-        select(Submission)
-        .where(Submission.team_id.in_(select(Membership.team_id).where(Membership.user_id == user.id)))
-        .options(
-            joinedload(Submission.phase).joinedload(Phase.release),
-            joinedload(Submission.team),
-            joinedload(Submission.user),
-            selectinload(Submission.runs),
-        )
-    )
-
-
 def find(db: Session, user: UserView, submission_id: str) -> Submission:
-    submission = db.scalar(_visible_to(user).where(Submission.public_id == names.key(submission_id)))
+    found = db.scalars(_ONE, {"user": user.id, "id": names.key(submission_id)})
+    submission = found.unique().one_or_none()
     if submission is None:
         raise NotFoundError(f"Your team has no submission {submission_id[:40]!r}.")
     return submission
@@ -211,7 +210,8 @@ def _own_runs(submission: Submission) -> list[Run]:
 
 
 def _views(db: Session, rows: Sequence[Submission], now: datetime) -> list[SubmissionView]:
-    groups = {(row.phase, row.team_id) for row in rows if row.team.disqualification is None}
+    scored = (row for row in rows if row.status == "scored")
+    groups = {(row.phase, row.team_id) for row in scored if row.team.disqualification is None}
     finals = {
         db.scalar(final_entries.of_phase(db, phase, team_id).with_only_columns(Submission.id))
         for phase, team_id in groups

@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
-from typing import Self
+from typing import NamedTuple, Self
 
 from sqlalchemy import select
 
@@ -36,6 +36,12 @@ _LOOK_BYTES = 16 << 20
 logger = logging.getLogger(__name__)
 
 
+class Admitted(NamedTuple):
+    competition: str
+    phase: str
+    allowed: EnvironmentsView
+
+
 def check(
     arena: Arena,
     user: UserView,
@@ -46,8 +52,8 @@ def check(
     kind: Kind | None = None,
     pretrained_on: str | None = None,
     now: datetime,
-) -> tuple[str, str]:
-    """Refuse what would be refused after the upload. Returns the competition's slug and the phase's name."""
+) -> Admitted:
+    """Refuse what would be refused after the upload."""
     with arena.read() as db:
         found = competitions.find(db, competition)
         chosen = competitions.open_phase(found, phase, now)
@@ -59,7 +65,7 @@ def check(
         quotas.require_room(db, found, chosen, team, in_flight=arena.settings.max_in_flight, now=now)
         if pretrained_on is not None:
             pretraining.checked(chosen, pretrained_on)
-        return found.slug, chosen.name
+        return Admitted(found.slug, chosen.name, found.allowed)
 
 
 def submit_reference(
@@ -105,12 +111,10 @@ class Upload:
         public_id: str | None = None,
         now: datetime,
     ) -> None:
-        self._competition, self._phase = check(
+        self._competition, self._phase, self.allowed = check(
             arena, user, competition, phase, size=size, kind=kind, pretrained_on=pretrained_on, now=now
         )
         self._pretrained_on = pretrained_on
-        with arena.read() as db:
-            self.allowed = competitions.find(db, self._competition).allowed
         self._declared = kind if self.allowed.images else "zip"
         self._head = b""
         self._arena, self._user, self._announced = arena, user, size
