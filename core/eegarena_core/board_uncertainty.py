@@ -1,9 +1,10 @@
 """How sure a board's places are: intervals, rank ranges and the chance of being first."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from eegarena_scoring._standings import Verdict
 
 Bounds = tuple[float, float]
 
+# Most readers ask for the top of a board, whose ranks cost a fraction of the whole's.
+_TOP = 100
 _kept: Recent[list[Standing]] = Recent(32)
 
 
@@ -60,8 +63,8 @@ class Disclosure(NamedTuple):
 @dataclass(frozen=True)
 class Assessed:
     board: UncertaintyView
-    rows: dict[int, RowUncertaintyView] = field(default_factory=dict)
-    """By team."""
+    rows: Callable[[Sequence[Place]], dict[int, RowUncertaintyView]] = lambda _page: {}
+    """Those of a page, by team."""
 
 
 AFTER_THE_CLOSE = "Intervals come when the phase has closed. Until then it tells only the score."
@@ -95,25 +98,37 @@ def assess(
         return Assessed(UncertaintyView(note=interval.note, subjects=sample.subjects))
 
     baseline = next((at for at, place in enumerate(places) if place.baseline), None)
-    ranked = _standings(places, task, found, baseline, higher_is_better) if may.paired else []
     held_against = baseline is not None and places[baseline].team_id in found
-    rows = {}
-    for at, place in enumerate(places):
-        if (own := found.get(place.team_id)) and own.bounds:
-            rows[place.team_id] = RowUncertaintyView(
-                interval=_rounded(own.bounds, may.rounding),
+    bounded = {
+        place.team_id: (at, own.bounds)
+        for at, place in enumerate(places)
+        if (own := found.get(place.team_id)) and own.bounds
+    }
+    rank = cache(partial(_standings, places, task, found, baseline, higher_is_better))
+    paired = may.paired and bool(rank(_TOP))
+
+    def rows(page: Sequence[Place]) -> dict[int, RowUncertaintyView]:
+        listed = {place.team_id: bounded[place.team_id] for place in page if place.team_id in bounded}
+        limit = _TOP if all(at < _TOP for at, _ in listed.values()) else None
+        ranked = rank(limit) if paired else []
+        return {
+            team: RowUncertaintyView(
+                interval=_rounded(bounds, may.rounding),
                 rank_range=ranked[at].rank_range if ranked else None,
                 chance_of_first=ranked[at].chance_of_first if ranked else None,
                 against_baseline=ranked[at].against_baseline if ranked and held_against else None,
             )
+            for team, (at, bounds) in listed.items()
+        }
+
     notes = [interval.note, None if may.paired else UNPAIRED]
-    if lacking := len(places) - len(rows):
-        held = " In the others’ rank ranges their scores count as exact." if ranked else ""
+    if lacking := len(places) - len(bounded):
+        held = " In the others’ rank ranges their scores count as exact." if paired else ""
         notes.append(f"No interval yet for {lacking:,} of {len(places):,} entries.{held}")
     board = UncertaintyView(
         note=" ".join(filter(None, notes)) or None,
         subjects=sample.subjects,
-        paired=bool(ranked),
+        paired=paired,
         baseline=None if baseline is None else places[baseline].team,
         baseline_score=None if baseline is None else score_of(places[baseline], task),
     )
@@ -142,23 +157,28 @@ def of_entry(db: Session, phase: Phase, entry: Submission, now: datetime) -> dic
 
 
 def with_axis(
-    assessed: Assessed, page: Sequence[Place], task: str | None, *, higher_is_better: bool
+    board: UncertaintyView,
+    page: Sequence[Place],
+    rows: dict[int, RowUncertaintyView],
+    task: str | None,
+    *,
+    higher_is_better: bool,
 ) -> UncertaintyView:
     """One broken entry must not squeeze all the others into a point, so the axis leaves stragglers out."""
     sign = 1 if higher_is_better else -1
     spans = [
         sorted(sign * value for value in (*own.interval, score_of(place, task)))
         for place in page
-        if (own := assessed.rows.get(place.team_id))
+        if (own := rows.get(place.team_id))
     ]
     if not spans:
-        return assessed.board
+        return board
     worst = sorted((span[0] for span in spans), reverse=True)
     high, median = max(span[-1] for span in spans), worst[(len(worst) - 1) // 2]
     low = min(value for value in worst if high == median or value >= median - 4 * (high - median))
-    if (baseline := assessed.board.baseline_score) is not None:
+    if (baseline := board.baseline_score) is not None:
         low, high = min(low, sign * baseline), max(high, sign * baseline)
-    return assessed.board.model_copy(update={"axis": (low, high) if higher_is_better else (-high, -low)})
+    return board.model_copy(update={"axis": (low, high) if higher_is_better else (-high, -low)})
 
 
 def _rounded(bounds: Bounds, step: float | None) -> Bounds:
@@ -189,10 +209,11 @@ def _standings(
     found: dict[int, Stored],
     baseline: int | None,
     higher_is_better: bool,
+    limit: int | None,
 ) -> list[Standing]:
     """Most results change no team's place. The key is the content, so nothing has to expire it."""
     content = (found[p.team_id].digest if p.team_id in found else score_of(p, task) for p in places)
-    key = (tuple(content), baseline, higher_is_better)
+    key = (tuple(content), baseline, higher_is_better, limit)
     if (known := _kept.get(key)) is not None:
         return known
     like = next(iter(found.values())).replicates
@@ -202,4 +223,6 @@ def _standings(
         else replace(like, values=np.full_like(like.values, score_of(p, task)))
         for p in places
     ]
-    return _kept.put(key, standings(entries, higher_is_better=higher_is_better, baseline=baseline))
+    return _kept.put(
+        key, standings(entries, higher_is_better=higher_is_better, baseline=baseline, limit=limit)
+    )

@@ -237,6 +237,7 @@ def _board(
     bounds = board_uncertainty.task_intervals(
         db, listed, [t.name for t in ([task] if task else view.tasks)], may
     )
+    sure = assessed.rows(listed)
     rows = [
         RowView(
             rank=rank,
@@ -246,7 +247,7 @@ def _board(
             score=place.overall,
             mean_rank=means.get(place.team_id),
             tasks=score_details.views(_only(place.scores, task), detailed=detailed),
-            uncertainty=assessed.rows.get(place.team_id),
+            uncertainty=sure.get(place.team_id),
             task_intervals=bounds[place.team_id],
             pretrained_on=place.pretrained_on,
             entries=place.entries,
@@ -271,7 +272,9 @@ def _board(
         matches=len(found),
         offset=query.offset,
         my_rank=None if own_id is None else ranks.get(own_id),
-        uncertainty=board_uncertainty.with_axis(assessed, listed, ranked_by, higher_is_better=higher),
+        uncertainty=board_uncertainty.with_axis(
+            assessed.board, listed, sure, ranked_by, higher_is_better=higher
+        ),
         leaderboard=rows,
     )
     return board, ranks

@@ -41,26 +41,36 @@ class Difference:
 
 
 def standings(
-    entries: Sequence[Replicates], *, higher_is_better: bool = True, baseline: int | None = None
+    entries: Sequence[Replicates],
+    *,
+    higher_is_better: bool = True,
+    baseline: int | None = None,
+    limit: int | None = None,
 ) -> list[Standing]:
     """A standing for each entry, or none at all where there is no interval.
 
-    `baseline` is the index of the entry that the others are held against.
+    `baseline` is the index of the entry that the others are held against. With `limit`, only that many of the
+    first entries get one, still among all: this is quicker where the best come first.
     """
+    if limit is not None and limit < 1:
+        raise ScoringError(f"A limit of standings is 1 or more, not {limit}.")
     if not entries or not (scores := _paired(entries)).size:
         return []
     if entries[0].interval().bounds is None:
         return []
     losses = _losses(scores, higher_is_better)
-    best, worst = _ranks(losses)
+    own = losses[:, :limit]
+    # One who is behind all of these in every draw changes none of their ranks.
+    rivals = (losses <= own.max(axis=1, keepdims=True)).any(axis=0)
+    best, worst = (ranks[:, :limit] for ranks in _ranks(np.ascontiguousarray(losses[:, rivals])))
     low_at, high_at = _tail_places(len(scores))
     lowest, highest = _by_entry(best)[:, math.floor(low_at)], _by_entry(worst)[:, math.ceil(high_at)]
     draws, winners = np.nonzero(best == 1)
-    first = np.bincount(winners, 1 / worst[draws, winners], len(entries)) / len(scores)
-    bounds = _tails(scores)
+    first = np.bincount(winners, 1 / worst[draws, winners], own.shape[1]) / len(scores)
+    bounds = _tails(scores[:, :limit])
     verdicts: list[Verdict | None] = [None] * len(entries)
     if baseline is not None:
-        verdicts = [*_verdicts(losses[:, [baseline]] - losses)]
+        verdicts[:limit] = _verdicts(losses[:, [baseline]] - own)
         verdicts[baseline] = None
     return [
         Standing(
@@ -89,13 +99,13 @@ def _paired(entries: Sequence[Replicates]) -> Floats:
     if len({(each.draws, len(each.values)) for each in entries}) > 1:
         raise ScoringError("These replicates come from different subjects. Resample all on the same truth.")
     scores = np.stack([each.values for each in entries]).T
-    kept: Floats = np.ascontiguousarray(scores[~np.isnan(scores).any(axis=1)])
-    return kept
+    lacking = np.isnan(scores).any(axis=1)
+    return scores[~lacking] if lacking.any() else scores
 
 
 def _losses(scores: Floats, higher_is_better: bool) -> Floats:
-    losses: Floats = np.clip(-scores if higher_is_better else scores, -_LARGEST, _LARGEST)
-    return losses.round(_DECIMALS)
+    losses = scores * (-1.0 if higher_is_better else 1.0)
+    return losses.clip(-_LARGEST, _LARGEST, out=losses).round(_DECIMALS, out=losses)
 
 
 def _ranks(losses: Floats) -> tuple[NDArray[np.int32], NDArray[np.int32]]:

@@ -86,6 +86,15 @@ def test_standings_agree_with_scipys_ranks_also_among_ties(seed, entries, higher
     np.testing.assert_allclose([each.chance_of_first for each in found], wins.mean(axis=0))
 
 
+@settings(max_examples=30)
+@given(seed=st.integers(0, 1000), limit=st.integers(1, 13), higher=st.booleans(), baseline=st.integers(0, 11))
+def test_a_limit_gives_the_first_standings_unchanged(seed, limit, higher, baseline):
+    scores = np.random.default_rng(seed).normal(np.arange(12), 1, (41, 12)).round()
+    scores[seed % 41, -1] = np.nan
+    entries, options = [drawn(each) for each in scores.T], {"higher_is_better": higher, "baseline": baseline}
+    assert standings(entries, limit=limit, **options) == standings(entries, **options)[:limit]
+
+
 @pytest.mark.parametrize(("higher", "verdict", "chance"), [(True, "better", 1), (False, "worse", 0)])
 def test_pairing_tells_apart_entries_whose_intervals_overlap(higher, verdict, chance):
     luck = np.random.default_rng(0).normal(0, 1, 1000)
