@@ -184,7 +184,7 @@ def _next_header(stream: Stream) -> tuple[tarfile.TarInfo, dict[str, str]] | Non
 
 def _header(block: bytes) -> tarfile.TarInfo:
     # With neither name nor type, Docker would make a folder of its prefix, and read its content as entries.
-    if _SIZE_FIELD.fullmatch(block, 124, 136) and (block[0] or block[156]):
+    if len(block) == BLOCK and _SIZE_FIELD.fullmatch(block, 124, 136) and (block[0] or block[156]):
         with suppress(tarfile.HeaderError):
             return tarfile.TarInfo.frombuf(block, "utf-8", "surrogateescape")
     raise DamagedError("a header is cut short or corrupt")

@@ -20,7 +20,7 @@ from eegarena._archives import inspect_archive, read_entry_point
 from eegarena._image_archives import inspect_image
 from eegarena._outputs import read_predictions
 from eegarena._tables import read_table
-from eegarena._tar_format import Stream
+from eegarena._tar_format import BLOCK, DamagedError, Stream, members
 from eegarena_scoring import TASKS
 from support.environments import image_files, tar
 
@@ -157,3 +157,11 @@ def test_an_odd_table_is_refused_in_little_memory(tmp_path, words):
     (tmp_path / "table").write_bytes(TABLES[words]())
     with under(24), pytest.raises(ArenaError, match=words):
         read_table(tmp_path / "table")
+
+
+@pytest.mark.parametrize("first", [b"a", b"\0"])
+def test_a_tar_header_cut_at_any_byte_is_refused(first):
+    header = first + tar({"ab": b""})[1:BLOCK]
+    for length in range(2, BLOCK):
+        with pytest.raises(DamagedError, match="cut short"):
+            list(members(Stream(io.BytesIO(header[:length]))))
