@@ -34,6 +34,7 @@ class Model:
         return dict(response_time=np.full(len(item.trials), 1.5), success=np.full(len(item.trials), 0.7))
 """
 _BARE = ["-c", "import numpy"]
+_REMOVAL_SECONDS = 60
 
 
 def under_bubblewrap(folder: Path, quick: bool) -> list[Ratio]:
@@ -52,7 +53,7 @@ def under_docker(folder: Path, quick: bool) -> list[Ratio]:
     with engines.engine() as engine:
         settings = {"EEGARENA_SANDBOX": "docker", "EEGARENA_IMAGE": engines.RUNTIME}
         start = partial(_bare_container, engine.client.api, engines.RUNTIME)
-        return [_trivial(folder, quick, start, settings | {"DOCKER_HOST": engine.host})]
+        return [_trivial(folder, quick, start, settings | {"DOCKER_HOST": engine.host}, engine.leftovers)]
 
 
 def _bare_container(api: APIClient, image: str) -> None:
@@ -66,12 +67,29 @@ def _bare_container(api: APIClient, image: str) -> None:
         raise RuntimeError(f"The bare container exited with code {code}.")
 
 
-def _trivial(folder: Path, quick: bool, start: Callable[[], object], settings: Mapping[str, str]) -> Ratio:
+def _trivial(
+    folder: Path,
+    quick: bool,
+    start: Callable[[], object],
+    settings: Mapping[str, str],
+    leftovers: Callable[[], list[str]] = list,
+) -> Ratio:
     release, entry = _release(folder, quick), zipped(folder / "entry.zip", _ENTRY.format(additions=0))
     with contest(folder / "server", release, "eeg-foundation", settings=settings) as server:
+
+        def platform(*, polling: bool = False) -> float:
+            seconds = server.upload_to_rank(entry, polling=polling)[0]
+            # What the engine removes after the result must not slow the baseline.
+            deadline = time.monotonic() + _REMOVAL_SECONDS
+            while left := leftovers():
+                if time.monotonic() > deadline:
+                    raise RuntimeError(f"The run left {', '.join(left)} on the engine.")
+                time.sleep(0.05)
+            return seconds
+
         ways = {
-            "upload to rank": lambda: server.upload_to_rank(entry)[0],
-            "with polling": lambda: server.upload_to_rank(entry, polling=True)[0],
+            "upload to rank": platform,
+            "with polling": partial(platform, polling=True),
             "bare starts": timed(lambda: [start() for _ in _TASKS]),
         }
         seconds = alternate(ways, 1 if quick else 9, warm_up=2)

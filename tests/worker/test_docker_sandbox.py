@@ -203,6 +203,14 @@ def test_interference_from_outside_is_a_fault_of_the_platform(engine, own, tmp_p
     sandbox.remove_abandoned(lambda owner: False)
 
 
+def test_a_servers_jobs_share_one_copy_of_the_runner_which_is_made_again_if_lost(sandbox, release, tmp_path):
+    entry = entry_folder(tmp_path / "entry")
+    for _ in range(2):
+        assert evaluate(entry, release, sandbox).status == "scored"
+        (copy,) = (tmp_path / "runners").glob("*/")
+        shutil.rmtree(copy)
+
+
 def test_only_this_servers_abandoned_containers_are_removed(engine, sandbox, tmp_path):
     ours, theirs = (open_sandbox("docker", server=Server(folder=tmp_path / name)) for name in "ab")
     command = open_sandbox("docker")

@@ -25,6 +25,7 @@ from support.entries import doing
 from support.environments import image_files, tar, wheel, zip_with
 from support.needs import ROOT, need_program
 from support.releases import window_release
+from support.sandboxes import eventually
 from support.sites import open_site
 
 # The manual's own example.
@@ -106,7 +107,7 @@ def work(site, engine):
     def run(person, submission, sandbox=usual):
         queued = SimpleNamespace(**submission)
         Worker(site.arena, sandbox).run(arenas.run_id(site.arena, queued))
-        assert not engine.leftovers()
+        eventually(lambda: not engine.leftovers())
         address = f"/submissions/{queued.id}"
         return person.http.get(address).json() | {"log": person.http.get(f"{address}/log").json()["text"]}
 

@@ -26,14 +26,15 @@ _USER_FILE_BYTES = 1 << 20
 
 
 @contextmanager
-def created(engine: Engine, request: Request) -> Iterator[str]:
+def created(engine: Engine, request: Request, removes_itself: Callable[[], bool] = bool) -> Iterator[str]:
     container: str = engine.api.create_container_from_config(request)["Id"]
     try:
         yield container
     finally:
         # An engine that is down removes it when it starts again.
         with suppress(*ERRORS):
-            engine.remove(container)
+            if not removes_itself():
+                engine.remove(container)
 
 
 class Keeper:
@@ -41,7 +42,8 @@ class Keeper:
 
     def __init__(self, engine: Engine, request: Request, stack: ExitStack) -> None:
         self._api = engine.api
-        self.id = stack.enter_context(created(engine, request))
+        self._dismissed = False
+        self.id = stack.enter_context(created(engine, request, lambda: self._dismissed))
         self._attachment = Attachment(self._api, self.id, stdin=True)
         stack.callback(self._attachment.close)
         # It starts while the job's container is being made.
@@ -56,6 +58,10 @@ class Keeper:
         if answer[:1] != ["full:"]:
             raise breaches.fault("The sandbox was ended from outside, or the Docker engine stopped.")
         return answer[1:]
+
+    def dismiss(self) -> None:
+        """Do not wait for its end. It exits when we hang up, and the engine then removes it."""
+        self._dismissed = True
 
     def volumes(self) -> dict[str, str]:
         mounts = self._api.inspect_container(self.id)["Mounts"]

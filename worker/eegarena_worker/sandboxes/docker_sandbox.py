@@ -1,10 +1,8 @@
 """A sandbox of Docker containers: for GPUs, for contestants' own images, and where bubblewrap cannot run."""
 
 import copy
-import shutil
 import stat
 import sys
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -17,7 +15,16 @@ from requests import ReadTimeout
 from eegarena._errors import ArenaError
 from eegarena._hashing import hash_value
 from eegarena._sandbox import Job
-from eegarena_worker.sandboxes import Server, breaches, docker_requests, docker_run, gpus, host_python, runner
+from eegarena_worker.sandboxes import (
+    Server,
+    breaches,
+    docker_requests,
+    docker_run,
+    docker_runner,
+    gpus,
+    host_python,
+    runner,
+)
 from eegarena_worker.sandboxes.collection import conclude
 from eegarena_worker.sandboxes.docker_engine import ERRORS, Engine, as_fault, reason, unreachable
 from eegarena_worker.sandboxes.docker_requests import Image, Request
@@ -44,6 +51,7 @@ class Docker:
         self._gpus = gpus.find(server.gpus if server else None)
         self._locks = Path("/tmp")
         self._server = self._owner = ""
+        self._runners = server.folder / "runners" if server else None
         if server:
             folder = self._engine.host_path(server.folder)
             self._server = hash_value(server.database or folder)[:16]
@@ -130,6 +138,8 @@ class Docker:
             keeper.live_for(job.limits.timeout_s + GRACE_SECONDS)
             code = docker_run.follow(watch, job)
             conclude(job, code, keeper.live_for(START_SECONDS), keeper.read_output)
+            if self._server:  # Its sweep would remove a keeper that failed to go.
+                keeper.dismiss()
             return code
 
     def _start_own(
@@ -187,10 +197,14 @@ class Docker:
         for target, source in job.mounts.items():
             _check_readable(target, source)
         mounts = dict(job.mounts)
-        # The engine may not see our installed packages, but it has to see the job's own folders.
-        with tempfile.TemporaryDirectory(prefix="runner-", dir=job.output.parent) as folder:
+        with ExitStack() as stack:
             if not self._own_image or self._own_image.python:
-                mounts[runner.MOUNT] = _readable_copy(runner.PACKAGE, Path(folder, "eegarena"))
+                # The engine has to see the server's folder, and a job's own.
+                mounts[runner.MOUNT] = stack.enter_context(
+                    docker_runner.kept(self._runners)
+                    if self._runners
+                    else docker_runner.for_one_job(job.output.parent)
+                )
             yield {target: self._engine.host_path(source) for target, source in mounts.items()}
 
 
@@ -206,10 +220,3 @@ def _check_readable(target: str, source: Path) -> None:
         raise breaches.fault(
             f"The sandbox's user cannot read what is mounted at {target}. Run chmod -R a+rX on it."
         )
-
-
-def _readable_copy(source: Path, target: Path) -> Path:
-    shutil.copytree(source, target)
-    for path in (target, *target.rglob("*")):
-        path.chmod(0o755 if path.is_dir() else 0o644)
-    return target

@@ -1,7 +1,5 @@
 """Install a submission's requirements once for each runtime, and lend the folder to its runs."""
 
-import os
-import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -18,11 +16,11 @@ from eegarena._hashing import hash_file, hash_value
 from eegarena._requirements import Packages
 from eegarena._sandbox import Job, Limits, Sandbox
 from eegarena._text import size_text
-from eegarena_worker.sandboxes import breaches
+from eegarena_worker.sandboxes import breaches, runner
 from eegarena_worker.sandboxes.packages_index import Index, Offer, Sources
 from eegarena_worker.sandboxes.packages_resolving import Runtime, resolve
 from eegarena_worker.sandboxes.packages_wheels import MAX_FILES, read_metadata, unpack_wheel
-from eegarena_worker.sandboxes.shelf import Record, Shelf
+from eegarena_worker.sandboxes.shelf import Record, Shelf, publish_folder
 
 
 @dataclass
@@ -61,7 +59,7 @@ class PackageCache:
     ) -> None:
         self._folder, self._sources = folder, sources
         self._max_bytes, self._timeout = max_bytes, timeout_s
-        self._shelf = Shelf(folder, cache_bytes, self._remove)
+        self._shelf = Shelf(folder, cache_bytes)
 
     @contextmanager
     def installed(
@@ -116,27 +114,16 @@ class PackageCache:
             for filename, path in wheels.items():
                 unpack_wheel(path, filename, site, files.spend)
             record = {"bytes": files.spent, "wheels": {name: hash_file(wheels[name]) for name in wheels}}
-            try:
-                site.rename(self._site(key, record))
-            except OSError:
-                if not self._site(key, record).is_dir():
-                    raise
+            publish_folder(site, self._site(key, record))
         self._shelf.keep(key, record)
         return record
-
-    def _remove(self, key: str, record: Record | None) -> bool:
-        for folder in self._folder.glob(f"{key}*/"):
-            # Renamed first, so that a folder that is half deleted is never taken for a whole one.
-            shutil.rmtree(folder.rename(self._folder / f"{key}-{os.urandom(6).hex()}"))
-        return True
 
 
 def _describe(sandbox: Sandbox, work: Path, cancelled: Callable[[], bool]) -> Runtime:
     """Ask the runtime itself, which may be another Python on another system than the worker's."""
     tools, output, said = work / "tools", work / "output", bytearray()
-    shutil.copytree(Path(packaging.__file__).parent, tools / "packaging")
-    for path in (tools, *tools.rglob("*")):
-        path.chmod(0o755)
+    runner.readable_copy(Path(packaging.__file__).parent, tools / "packaging")
+    tools.chmod(0o755)
     output.mkdir()
     job = Job(
         stage="describe",

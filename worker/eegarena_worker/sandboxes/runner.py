@@ -1,6 +1,7 @@
 """How every sandbox starts the runner: its files, its command and its whole environment."""
 
 import os
+import shutil
 from pathlib import Path
 
 import eegarena
@@ -17,6 +18,14 @@ WRITABLE = ("/tmp", "/dev/shm", "/output")
 def folder_sizes(limits: Limits) -> dict[str, int]:
     """The folders that a job can write to, and the megabytes that each holds."""
     return {folder: limits.output_mb if folder == "/output" else limits.scratch_mb for folder in WRITABLE}
+
+
+def readable_copy(source: Path, target: Path) -> Path:
+    """A sandbox reads it as another user, whatever this process's umask."""
+    shutil.copytree(source, target)
+    for path in (target, *target.rglob("*")):
+        path.chmod(0o755 if path.is_dir() else 0o644)
+    return target
 
 
 def command(python: str, *, parent: str = "/runner") -> list[str]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,11 +16,14 @@ class Shelf:
     """An entry's users share the lock of KEY.use, whose time is the last use. KEY.json has its `bytes`."""
 
     def __init__(
-        self, folder: Path, budget_bytes: float, remove: Callable[[str, Record | None], bool]
+        self, folder: Path, budget_bytes: float, remove: Callable[[str, Record | None], bool] | None = None
     ) -> None:
-        """`remove` deletes an entry, or the remains of one with no record, and tells whether it could."""
+        """`remove` deletes an entry, or the remains of one with no record, and tells whether it could.
+
+        Without it, an entry is the folders whose names start with its key.
+        """
         folder.mkdir(parents=True, exist_ok=True)
-        self._folder, self._budget, self._remove = folder, budget_bytes, remove
+        self._folder, self._budget, self._remove = folder, budget_bytes, remove or self._remove_folders
 
     @contextmanager
     def using(self, key: str) -> Iterator[None]:
@@ -64,6 +68,12 @@ class Shelf:
                     (self._folder / f"{key}.json").unlink(missing_ok=True)
                     (self._folder / f"{key}.use").unlink()
 
+    def _remove_folders(self, key: str, record: Record | None) -> bool:
+        for folder in self._folder.glob(f"{key}*/"):
+            # Renamed first, so that a folder that is half deleted is never taken for a whole one.
+            shutil.rmtree(folder.rename(self._folder / f"{key}-{os.urandom(6).hex()}"))
+        return True
+
     @contextmanager
     def _locked(self, key: str, *, shared: bool) -> Iterator[None]:
         path = self._folder / f"{key}.use"
@@ -77,3 +87,12 @@ class Shelf:
                 if os.fstat(file.fileno()).st_nlink:
                     yield
                     return
+
+
+def publish_folder(draft: Path, target: Path) -> None:
+    """Give a finished folder its name, unless another process has just made the same."""
+    try:
+        draft.rename(target)
+    except OSError:
+        if not target.is_dir():
+            raise
