@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
-from eegarena_core import guards, names
+from eegarena_core import guards, names, phase_locks
 from eegarena_core.accounts import User
 from eegarena_core.competition_file import CompetitionFile
 from eegarena_core.competitions import Competition, Phase
@@ -86,6 +86,8 @@ class Changes:
             self.made.append(f"Removed the phase {phase.name}")
 
     def _change(self, phase: Phase, values: dict[str, Any]) -> None:
+        if phase.rounding != values["rounding"]:
+            phase_locks.lock_scored(self._db, phase)
         if _scoring(phase.tasks) == _scoring(values["tasks"]):
             # The order stays, and descriptions follow the release: neither moves a score.
             described = {task["name"]: task for task in values["tasks"]}

@@ -56,9 +56,9 @@ def rejudge(db: Session, phase: Phase, team_id: int) -> None:
 
 
 def round_again(db: Session, phase: Phase) -> None:
-    """After a change of `rounding`. The exact figures are at hand, so it needs no worker."""
+    """After a change of `rounding`, under `phase_locks.lock_scored`. It needs no worker."""
     scored = select(Submission).filter_by(phase_id=phase.id, status="scored").order_by(Submission.id)
-    found = {entry.id: entry for entry in db.scalars(scored.with_for_update())}
+    found = {entry.id: entry for entry in db.scalars(scored)}
     for entry in found.values():
         if entry.live_overall is None:
             entry.live_overall, entry.live_scores = entry.overall, entry.scores

@@ -6,7 +6,7 @@ from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from eegarena._errors import FailureKind
-from eegarena_core import audit, competitions, entries, guards, names, organisers, runs
+from eegarena_core import audit, competitions, entries, guards, names, organisers, phase_locks, runs
 from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Phase
 from eegarena_core.entries import UNENDED, Run, Submission
@@ -78,6 +78,7 @@ def rescore_phase(db: Session, user: UserView, competition: str, phase: str | No
     """Returns how many entries will be rescored."""
     found = organisers.require(db, user, competition)
     chosen = competitions.find_phase(found, phase, now)
+    phase_locks.lock_scored(db, chosen)
     entries.require_unfrozen(db, chosen.id)
     scored = update(Submission).filter_by(phase_id=chosen.id, status="scored")
     asked = db.scalars(scored.values(rescore_asked_at=now, rescore_problem=None).returning(Submission.id))
@@ -119,8 +120,9 @@ def _begin(
     db.get_one(Team, submission.team_id, with_for_update=IN_TURN)
     db.refresh(submission, with_for_update=True)
     entries.require_unfrozen(db, submission.phase_id)
-    competition_id = db.get_one(Phase, submission.phase_id).competition_id
-    audit.record(db, user, competition_id, f"submission.{verb}", submission.public_id, detail, now=now)
+    # It was read before the locks, and the Ladder may now show a score again.
+    db.refresh(phase := db.get_one(Phase, submission.phase_id), ["rounding"])
+    audit.record(db, user, phase.competition_id, f"submission.{verb}", submission.public_id, detail, now=now)
     latest = (
         select(Run).filter_by(submission_id=submission.id, parent_id=None).order_by(Run.id.desc()).limit(1)
     )

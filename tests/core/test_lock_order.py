@@ -3,16 +3,18 @@
 So whatever locks a team first and a submission next must let that check through, or the two deadlock.
 """
 
-import pytest
-from sqlalchemy import select, text
+from concurrent.futures import ThreadPoolExecutor
 
-from eegarena_core import history, interventions, ladder, standing, teams
+import pytest
+from sqlalchemy import event, select, text
+
+from eegarena_core import entries, history, interventions, ladder, standing, teams
 from eegarena_core.accounts import User
 from eegarena_core.competitions import Competition, Phase
 from eegarena_core.database import utc_now
 from eegarena_core.entries import Submission
 from eegarena_core.organisers import OPERATOR
-from support.arenas import SLUG, settle, submit
+from support.arenas import SLUG, settle, submit, wait_for
 
 HOLDERS = {
     "an upload": lambda db, user, entry: teams.locked_team(
@@ -39,3 +41,33 @@ def test_who_holds_a_team_lets_a_results_keys_be_checked(arena, hold, ada):
                 free = other.scalars(text(f"SELECT id FROM {table} FOR KEY SHARE SKIP LOCKED")).all()
                 assert len(free) == 1, f"{name} blocks {table}"
             assert not other.scalars(text("SELECT id FROM teams FOR NO KEY UPDATE SKIP LOCKED")).all(), name
+
+
+@pytest.mark.parametrize("arena", ["postgresql"], indirect=True)
+@pytest.mark.parametrize("change", ["rounding", "rescore"])
+def test_a_change_of_all_entries_gives_way_to_a_worker_that_holds_one(arena, hold, ada, change):
+    hold()
+    for _ in range(2):
+        settle(arena, submit(arena, ada), score=0.123)
+
+    def change_all():
+        if change == "rounding":
+            return hold(warm_up={"rounding": 0.1})
+        with arena.write() as db:
+            return interventions.rescore_phase(db, OPERATOR, SLUG, "warm-up", now=utc_now())
+
+    refusals = []
+    event.listen(arena.engine, "handle_error", refusals.append)
+    with ThreadPoolExecutor(1) as thread:
+        with arena.write() as worker:
+            first, last = worker.scalars(select(Submission).order_by(Submission.id))
+            worker.refresh(last, with_for_update=True)
+            changing = thread.submit(change_all)
+            wait_for(lambda: refusals or worker.scalar(text("SELECT 1 FROM pg_locks WHERE NOT granted")))
+            # A rescore asks for the phase next and, under the Ladder, for the team's other entries.
+            assert not entries.is_frozen(worker, last.phase_id)
+            first.overall = last.overall = 0.456
+        changing.result()
+    with arena.read() as db:
+        found = {(row.overall, bool(row.rescore_asked_at)) for row in db.scalars(select(Submission))}
+    assert found == {(0.5, False) if change == "rounding" else (0.456, True)}
