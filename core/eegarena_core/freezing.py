@@ -36,8 +36,8 @@ def freeze(db: Session, user: UserView, competition: str | None, phase: str, *, 
     if found.frozen_at is None:
         if waiting := _in_flight(db, found):
             raise ConflictError(
-                f"{found.name} has accepted entries that are still queued or running ({waiting:,}). "
-                "They count: wait for them, or cancel them."
+                f"{found.name} has accepted entries that are still queued or running, or await a rescore "
+                f"({waiting:,}). They count: wait for them, or cancel their runs."
             )
         for rank, place in enumerate(rankings.final(db, found, exact=True), 1):
             db.add(FrozenPlace(phase_id=found.id, rank=rank, **_kept(place)))
@@ -91,8 +91,9 @@ def _require_closed(phase: Phase, now: datetime) -> None:
 
 
 def _in_flight(db: Session, phase: Phase) -> int:
-    waiting = (Submission.phase_id == phase.id) & Submission.status.in_(IN_FLIGHT)
-    return db.scalar(select(func.count()).where(waiting)) or 0
+    """Halfway through a rescore, some scores have the old weights and some the new."""
+    waiting = Submission.status.in_(IN_FLIGHT) | Submission.rescore_asked_at.is_not(None)
+    return db.scalar(select(func.count()).where(Submission.phase_id == phase.id, waiting)) or 0
 
 
 def _kept(place: Place) -> dict[str, object]:

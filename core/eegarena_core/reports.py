@@ -122,8 +122,7 @@ def upload(
     """Store the team's report in place of any earlier one, which a refusal leaves as it was."""
     with arena.read() as db:
         participation.require_not_banned(db, user, competitions.find(db, competition))
-        team = uploading_team(db, user, competition, now=now)
-        key = f"reports/{team.id}-{team.created_at:%Y%m%d%H%M%S%f}.pdf"
+        uploading_team(db, user, competition, now=now)
     rate_limits.spend(arena, "upload", user.id, now=now)
     if not content.startswith(b"%PDF-"):
         raise InvalidError("This file is not a PDF. Export your report as one.", field="file")
@@ -134,6 +133,7 @@ def upload(
         with arena.write() as db:
             team = uploading_team(db, user, competition, now=now)
             db.refresh(team, with_for_update=IN_TURN)
+            key = f"reports/{team.id}-{team.created_at:%Y%m%d%H%M%S%f}.pdf"
             arena.storage.put(key, path)
             digest = hashlib.sha256(content).hexdigest()
             report = Report(

@@ -6,11 +6,13 @@ from eegarena_core import (
     boards,
     competitions,
     freezing,
+    interventions,
     oversight,
     released_code,
     reports,
     results,
     standing,
+    team_moves,
     teams,
 )
 from eegarena_core.audit import AuditEntry
@@ -64,6 +66,14 @@ def test_a_closed_withheld_phase_shows_only_final_entries_and_prizes_wait_for_pu
     act(arena, "publish")
     assert column(arena, "prize_place") == [None, None, 1, 2]
     assert column(arena, "special_prize") == ["Diversity", None, None, None]
+
+
+@pytest.mark.usefixtures("contest")
+def test_a_ranking_does_not_freeze_halfway_through_a_rescore(arena):
+    with arena.write() as db:
+        interventions.rescore_phase(db, OPERATOR, None, "final", now=utc_now())
+    with pytest.raises(ConflictError, match=r"await a rescore \(5\)"):
+        act(arena, "freeze")
 
 
 @pytest.mark.usefixtures("contest")
@@ -139,3 +149,28 @@ def test_a_report_is_replaced_whole_and_is_private_until_the_results(arena, ada,
     assert read(arena, results.get, None).reports == [report]
     with pytest.raises(ConflictError, match="no longer"):
         reports.upload(arena, ada, None, content, now=AFTER_THE_CLOSE)
+
+
+def test_a_report_sent_while_its_author_changes_team_leaves_the_old_teams_alone(
+    arena, hold, ada, bob, monkeypatch
+):
+    hold()
+    with arena.write() as db:
+        teams.join(
+            db, bob, None, teams.create(db, ada, None, "Old", now=utc_now()).invitation_code, now=utc_now()
+        )
+
+    def count_and_move(_path):
+        with arena.write() as db:
+            team_moves.leave(db, bob, None)
+            teams.create(db, bob, None, "New", now=utc_now())
+        return 1
+
+    for user, count in ((ada, lambda _path: 2), (bob, count_and_move)):
+        monkeypatch.setattr(reports.pdf_pages, "count", count)
+        reports.upload(arena, user, None, f"%PDF-{user.username}".encode(), now=utc_now())
+    files = {
+        each.team: b"".join(read(arena, reports.download, OPERATOR, None, each.id).pieces(arena.storage))
+        for each in read(arena, reports.readable, OPERATOR, None)
+    }
+    assert files == {"Old": b"%PDF-ada", "New": b"%PDF-bob"}
