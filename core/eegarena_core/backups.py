@@ -13,7 +13,7 @@ from eegarena._drafts import draft_path, drafting
 from eegarena._hashing import hash_file
 from eegarena._inputs import read_json
 from eegarena._release import MANIFEST, ReleaseError
-from eegarena_core import database, release_cache, releases, resumable_uploads, schema_versions
+from eegarena_core import database, release_cache, releases, resumable_uploads, schema_versions, study_cells
 from eegarena_core.arena import Arena
 from eegarena_core.backup_folder import (
     DATABASE,
@@ -109,7 +109,7 @@ def _releases_to_keep(db: Session, everything: bool) -> list[ReleaseView]:
 
 
 def _copy_stored(arena: Arena, draft: Path, progress: Progress) -> dict[str, Entry]:
-    left_out = (release_cache.PREFIX, resumable_uploads.PREFIX)
+    left_out = (release_cache.PREFIX, resumable_uploads.PREFIX, study_cells.PREFIX)
     keys = [key for key in arena.storage.keys("") if not key.startswith(left_out)]
     files = {}
     for done, key in enumerate(keys, 1):

@@ -20,6 +20,7 @@ from eegarena_core.resumable_uploads import OpenUpload
 from eegarena_core.schema import METADATA
 from eegarena_core.settings import Settings
 from eegarena_core.storage import StorageError
+from eegarena_core.study_cells import StudyCell
 from eegarena_core.table_copies import copy_rows
 from eegarena_core.views import View
 from eegarena_core.workers import WorkerRecord
@@ -41,8 +42,8 @@ def restore(settings: Settings, backup: Path, *, progress: Progress = None) -> R
     manifest = backup_folder.verified(backup, progress=progress)
     if manifest.revision not in schema_versions.known():
         raise ConflictError(f"A newer EEG Arena ({manifest.version}) made this backup. Upgrade this one.")
-    # The old server's workers and editions are not this one's, and a backup holds no unfinished upload.
-    left_out = (WorkerRecord.__tablename__, Change.__tablename__, OpenUpload.__tablename__)
+    # The old server's workers and editions are not this one's, and a backup has no upload's or study's files.
+    left_out = [each.__tablename__ for each in (WorkerRecord, Change, OpenUpload, StudyCell)]
     tables = [table for table in METADATA.sorted_tables if table.name not in left_out]
     with Arena(settings) as arena, locks.scratch_folder(arena.scratch) as scratch:
         shutil.copyfile(backup / DATABASE, scratch / DATABASE)

@@ -9,6 +9,8 @@ from sqlalchemy.orm import Mapped, Session, mapped_column
 from eegarena_core import leases
 from eegarena_core.arena import Arena
 
+PREFIX = "studies/"
+
 
 class StudyCell(leases.Leased):
     __tablename__ = "study_cells"
@@ -34,7 +36,7 @@ class StudyCell(leases.Leased):
 
 
 def prefix(study: str) -> str:
-    return f"studies/{study}/"
+    return f"{PREFIX}{study}/"
 
 
 def hand_in(db: Session, study: str, cells: Sequence[StudyCell]) -> None:

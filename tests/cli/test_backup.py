@@ -9,7 +9,7 @@ from sqlalchemy import select
 import eegarena_core
 from eegarena import ArenaError, Client
 from eegarena._hashing import hash_value
-from eegarena_core import backups, releases, restoring, schema_versions
+from eegarena_core import backups, releases, restoring, schema_versions, study_cells
 from eegarena_core.database import utc_now
 from eegarena_core.oversight import recorded_keys
 from eegarena_core.schema import METADATA
@@ -156,6 +156,19 @@ def test_the_competition_file_applies_unchanged_after_a_restore(original, backup
     restore(backup, tmp_path / "new")
     with open_arena(tmp_path / "new") as arena:
         assert add_competition(arena, original.settings.dir.parent / "files").changes == []
+
+
+def test_a_study_is_left_out_whole(tmp_path):
+    with open_arena(tmp_path / "old") as arena:
+        (tmp_path / "entry.zip").write_text("entry")
+        arena.storage.put(key := f"{study_cells.prefix('a')}entry.zip", tmp_path / "entry.zip")
+        texts = dict.fromkeys(("key", "release_hash", "release_path", "task", "queue"), "a")
+        with arena.write() as db:
+            study_cells.hand_in(db, "a", [study_cells.StudyCell(storage_key=key, limits={}, **texts)])
+        assert backups.back_up(arena, tmp_path / "backup", now=utc_now()).missing == []
+    restore(tmp_path / "backup", tmp_path / "new")
+    with open_arena(tmp_path / "new") as arena, arena.read() as db:
+        assert (db.scalar(select(study_cells.StudyCell)), arena.storage.keys()) == (None, [])
 
 
 def test_releases_that_are_left_out_and_gone_are_named(tmp_path):
