@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, select, union
 from sqlalchemy.orm import Session
 
 from eegarena_core import accounts, audit, mail, organisers, participation, teams
@@ -59,7 +59,10 @@ def get(db: Session, actor: UserView, competition: str) -> Roster:
     leading = list(db.scalars(organising.order_by(User.key)))
     people = []
     members: dict[Team, list[str]] = {}
-    for user in db.scalars(select(User).where(User.id.in_([*rows, *current, *former])).order_by(User.key)):
+    # A list of their ids could pass the database's limit on parameters.
+    tables = (Participant, Membership, FormerMember)
+    known = union(*(select(table.user_id).where(table.competition_id == found.id) for table in tables))
+    for user in db.scalars(select(User).where(User.id.in_(known)).order_by(User.key)):
         row, team = rows.get(user.id), current.get(user.id)
         if team is not None:
             members.setdefault(team, []).append(user.username)

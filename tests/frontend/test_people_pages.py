@@ -1,6 +1,7 @@
 import re
 
-from eegarena_core import mail, rate_limits
+from eegarena_core import mail, rate_limits, teams
+from eegarena_core.accounts import User
 from eegarena_core.database import utc_now
 from support.arenas import PASSWORD, add_user, open_arena
 from support.browsers import HOME, Visitor, text_of
@@ -64,3 +65,26 @@ def test_an_admin_approves_marks_and_passes_on_a_link(arena, compete, url, visit
         )[1]
     assert "Submit an entry" in visitor.read(team).text
     assert "password is changed" in text_of(visitor.send_form("/reset", token=secret, password="a new one"))
+
+
+def test_many_people_are_paged_and_searched_and_a_change_keeps_the_place(arena, compete, visitor):
+    compete(organisers=["ada"])
+    now, people = utc_now(), f"{HOME}/manage/people"
+    with arena.write() as db:
+        for name in (f"p{number:02}" for number in range(53)):
+            db.add(user := User(username=name, key=name, password_hash="", is_admin=False, created_at=now))
+            db.flush()
+            teams.create(db, user, None, f"Team-{name}", now=now)
+
+    def listed(page):
+        return re.findall(r'name="(?:username|team)" value="((?:Team-)?p\d+)"', page.text)
+
+    first = visitor.get(people)
+    assert len(listed(first)) == 100
+    on, _ = re.findall(r'rel="next" href="([^"]+)', first.text)
+    assert listed(visitor.get(on))[:4] == ["p50", "p51", "p52", "Team-p00"]
+    assert listed(visitor.get(f"{people}?search=TEAM-P52")) == ["p52", "Team-p52"]
+    assert "Nobody matches" in visitor.read(f"{people}?search=zed").text
+    assert listed(visitor.get(f"{people}?person={10**30}&team=52")) == ["Team-p52"]
+    banned = visitor.send_form(on, action="ban", username="p51", reason="Two accounts")
+    assert "p51 banned Two accounts" in text_of(banned)
