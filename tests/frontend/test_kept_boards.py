@@ -8,7 +8,18 @@ import httpx
 import pytest
 
 from eegarena_api import live_boards as api
-from eegarena_core import accounts, boards, competitions, freezing, live_boards, standing, teams, tokens
+from eegarena_core import (
+    accounts,
+    administration,
+    boards,
+    competitions,
+    freezing,
+    live_boards,
+    standing,
+    team_moves,
+    teams,
+    tokens,
+)
 from eegarena_core.database import utc_now
 from eegarena_core.final_report import facts
 from eegarena_core.organisers import OPERATOR
@@ -74,6 +85,50 @@ def test_a_viewer_loses_what_is_taken_from_them_at_once(site, monkeypatch):
     assert (sees(site.ada), sees(site.bob)) == ((401, False, False), (200, True, False))
     monkeypatch.setattr("eegarena_frontend.live_boards.utc_now", lambda: utc_now() + timedelta(days=15))
     assert sees(site.bob) == (200, False, False)
+
+
+def test_a_merger_a_ban_and_a_revoked_token_show_at_once(site):
+    def sees():
+        page = site.http.get(PAGE, headers=site.bob.headers).text
+        reply = site.http.get(API, headers=site.bob.headers)
+        return reply.json()["my_rank"] if reply.is_success else reply.status_code, 'class="ours' in page
+
+    bob, now = site.bob.user, utc_now()
+    steps = [
+        (lambda db: None, (2, True)),
+        (
+            lambda db: team_moves.join(
+                db, bob, None, teams.mine(db, site.ada.user, None).invitation_code, now=now
+            ),
+            (1, True),
+        ),
+        (lambda db: administration.set_ban(db, OPERATOR, "bob", "Spam", now=now), (401, False)),
+        (lambda db: administration.set_ban(db, OPERATOR, "bob", None, now=now), (1, True)),
+        (lambda db: team_moves.leave(db, bob, None), (None, False)),
+        (lambda db: tokens.revoke(db, bob, tokens.list_tokens(db, bob)[0].id), (401, False)),
+    ]
+    for step, wanted in steps:
+        with site.other.write() as db:
+            step(db)
+        assert sees() == wanted
+
+
+def test_a_guarded_page_follows_the_clock_a_freeze_and_a_deadline_put_off(site, compete, monkeypatch):
+    def sees():
+        text = site.http.get(f"{PAGE}?phase=warm-up&final=true").text
+        return "0.4000" in text, "frozen" in text
+
+    compete(warm_up={"rounding": 0.25})
+    assert sees() == (False, False)
+    for module in ("eegarena_frontend.live_boards", "eegarena_core.live_boards"):
+        monkeypatch.setattr(f"{module}.utc_now", lambda: AFTER_THE_CLOSE)
+    assert sees() == (True, False)
+    with site.other.write() as db:
+        freezing.freeze(db, OPERATOR, None, "warm-up", now=AFTER_THE_CLOSE)
+    assert sees() == (True, True)
+    with site.other.write() as db:
+        competitions.find(db, None).phases[0].ends_at = AFTER_THE_CLOSE + timedelta(days=1)
+    assert not sees()[0]
 
 
 def test_on_a_large_board_a_result_may_lag_for_a_while_and_nothing_else_may(site, monkeypatch):
