@@ -4,7 +4,7 @@ import numpy as np
 
 from eegarena_scoring._errors import ScoringError, TruthValueError
 from eegarena_scoring._regression import LARGEST
-from eegarena_scoring._sample import Flags, Floats
+from eegarena_scoring._sample import Flags, Floats, Sample
 
 
 def as_floats(values: object, wanted: str, error: type[ScoringError] = ScoringError) -> Floats:
@@ -30,6 +30,11 @@ def refuse_truth(column: str, values: Floats, bad: Flags, problem: str) -> None:
     if bad.any():
         row = int(bad.argmax())
         raise TruthValueError(column, row, float(values[row]), problem)
+
+
+def has_spread(values: Floats) -> bool:
+    """Whether a metric can divide by their variance."""
+    return bool(Sample.whole(len(values)).variance(values)[0] > 0)
 
 
 def check_true_numbers(column: str, values: Floats, *, missing: bool = False) -> None:

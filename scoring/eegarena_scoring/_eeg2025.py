@@ -3,7 +3,7 @@
 import numpy as np
 
 from eegarena_scoring import _regression
-from eegarena_scoring._arrays import check_true_numbers
+from eegarena_scoring._arrays import check_true_numbers, has_spread
 from eegarena_scoring._errors import UndefinedMetricError
 from eegarena_scoring._sample import Sample, ratio
 from eegarena_scoring._spec import Measured, Metric, Numbers, Output, TaskSpec
@@ -13,7 +13,7 @@ class _WindowRegression(TaskSpec):
     def _check_targets(self, truth: Numbers) -> None:
         ((target, values),) = truth.items()
         check_true_numbers(target, values)
-        if not Sample.whole(len(values)).variance(values)[0] > 0:
+        if not has_spread(values):
             raise UndefinedMetricError(
                 f"{self.name} divides by the spread of {target}; the truth has no two different values among "
                 f"its {len(values):,} windows. Add subjects."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eegarena_scoring import _ranks, _regression
-from eegarena_scoring._arrays import check_true_numbers, refuse_truth
+from eegarena_scoring._arrays import check_true_numbers, has_spread, refuse_truth
 from eegarena_scoring._confusion import Confusion
 from eegarena_scoring._errors import UndefinedMetricError
 from eegarena_scoring._sample import Sample
@@ -22,7 +22,7 @@ class _Behaviour(TaskSpec):
             ~answered & (success == 1),
             "marks a hit on a trial with no response_time. Give the time, or 0: unanswered trials fail.",
         )
-        if not Sample.whole(int(answered.sum())).variance(times[answered])[0] > 0:
+        if not has_spread(times[answered]):
             raise UndefinedMetricError(
                 f"{self.name} needs two different response times for R²; the truth has no such pair among "
                 f"its {answered.sum():,} answered trials. Add subjects."

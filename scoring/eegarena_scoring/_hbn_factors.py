@@ -3,7 +3,7 @@
 import numpy as np
 
 from eegarena_scoring import _ranks, _regression
-from eegarena_scoring._arrays import check_true_numbers
+from eegarena_scoring._arrays import check_true_numbers, has_spread
 from eegarena_scoring._errors import UndefinedMetricError
 from eegarena_scoring._sample import Floats, Sample
 from eegarena_scoring._spec import Measured, Metric, Numbers, Output, TaskSpec
@@ -25,7 +25,7 @@ class _Factors(TaskSpec):
     def _check_targets(self, truth: Numbers) -> None:
         for factor, values in truth.items():
             check_true_numbers(factor, values)
-            if not Sample.whole(len(values)).variance(values)[0] > 0:
+            if not has_spread(values):
                 raise UndefinedMetricError(
                     f"{self.name} needs two different values of {factor} for CCC and Spearman; the truth "
                     f"has no such pair among its {len(values):,} subjects. Add subjects."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eegarena_scoring import _ranks, _regression
-from eegarena_scoring._arrays import check_true_numbers
+from eegarena_scoring._arrays import check_true_numbers, has_spread
 from eegarena_scoring._errors import UndefinedMetricError
 from eegarena_scoring._sample import Floats, Sample
 from eegarena_scoring._spec import Measured, Metric, Numbers, Output, TaskSpec
@@ -22,7 +22,7 @@ class _Regression(WindowTask):
     def _check_targets(self, truth: Numbers) -> None:
         values = truth["value"]
         check_true_numbers("value", values)
-        if not Sample.whole(len(values)).variance(values)[0] > 0:
+        if not has_spread(values):
             raise UndefinedMetricError(
                 f"{self.name} needs two different values for R²; the truth has no such pair among its "
                 f"{len(values):,} windows. Add subjects."
