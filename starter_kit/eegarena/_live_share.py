@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from eegarena._errors import ArenaError
-from eegarena._inputs import read_json
 from eegarena._release import Release
 from eegarena_scoring import ScoringError
 
@@ -27,7 +26,7 @@ def divide(release: Release, tasks: Iterable[str], share: float) -> Sides:
     Subjects with the same tasks and diagnoses are divided among themselves, so each task gets its share.
     """
     names = sorted(tasks)
-    secret = _secret(release, names[0])
+    secret = release._seed(names[0])
     groups = _groups(release, names)
     order = sorted(groups, key=lambda s: (groups[s], hashlib.sha256(f"{secret}/{s}".encode()).digest()))
     taken = np.floor(np.arange(len(order) + 1) * share + 0.5)
@@ -58,9 +57,3 @@ def _groups(release: Release, tasks: list[str]) -> dict[str, list[tuple[str, int
             diagnosis = int(truth[spec.targets[0]][row]) if spec.diagnosis and spec.classes else 0
             groups.setdefault(str(subject), []).append((name, diagnosis))
     return groups
-
-
-def _secret(release: Release, task: str) -> str:
-    """A merged release has a seed for each task."""
-    own = f"truth/{task}.seed.json"
-    return str(read_json(release.path / (own if own in release._files else "truth/seed.json")))

@@ -241,6 +241,11 @@ class Release:
             if progress:
                 progress(done, len(self._files))
 
+    def _seed(self, task: str) -> str:
+        """The secret that shuffled a task. A merged release has one for each."""
+        own = f"truth/{task}.seed.json"
+        return str(read_json(self.path / (own if own in self._files else "truth/seed.json")))
+
     def __repr__(self) -> str:
         return f"Release({str(self.path)!r})"
 

@@ -21,6 +21,8 @@ from eegarena._task_descriptions import Description
 from eegarena._task_writers import Draft, SubjectTaskWriter, TaskWriter, WindowTaskWriter
 from eegarena_scoring import ScoringError
 
+_MOST_LISTED = 8
+
 
 def check_new(out: Path) -> None:
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
@@ -35,6 +37,13 @@ def write_manifest(root: Path, content: Mapping[str, Any]) -> None:
     (root / MANIFEST).write_text(text, encoding="utf-8")
 
 
+def why_few(left_out: Iterable[LeftOut]) -> str:
+    """The lines to end an error with, where too little of a data set is left."""
+    lines = sorted(f"\n  left out {entry.recording or entry.subject}: {entry.reason}" for entry in left_out)
+    more = len(lines) - _MOST_LISTED
+    return "".join(lines[:_MOST_LISTED]) + (f"\n  and {more:,} more" if more > 0 else "")
+
+
 class ReleaseWriter:
     """Collects tasks in a hidden folder beside `out`, and renames it when the block ends without error.
 
@@ -47,10 +56,7 @@ class ReleaseWriter:
         self._out = out.resolve()
         self._facts = {"dataset": dataset, "simulated": simulated}
         self._scorable = scorable
-        self._draft = Draft(
-            draft_path(self._out),
-            secrets.randbits(128) if seed is None else seed,
-        )
+        self._draft = Draft(draft_path(self._out), secrets.randbits(128) if seed is None else seed)
         self._stack = ExitStack()
         self._tasks: list[TaskWriter] = []
         self._left_out: list[LeftOut] = []
@@ -73,8 +79,7 @@ class ReleaseWriter:
 
     def shuffled(self, subjects: Iterable[str]) -> list[str]:
         """The order in which to add subjects. A sandbox can read the order in which files were made."""
-        ordered = sorted(subjects)
-        return [ordered[index] for index in self._draft.random("writing").permutation(len(ordered))]
+        return self._draft.shuffled(subjects, "writing")
 
     def random(self, *purpose: str) -> np.random.Generator:
         """Random numbers for this purpose alone, as secret as the shuffles."""
@@ -144,15 +149,11 @@ class ReleaseWriter:
             if self._scorable:
                 task.spec.check_truth(truth)
         except (ScoringError, ReleaseError) as error:
-            raise ReleaseError(f"{name} cannot be prepared: {error}{self._why_few(name)}") from error
+            lacking = (entry for entry in self._left_out if entry.task in (None, name))
+            raise ReleaseError(f"{name} cannot be prepared: {error}{why_few(lacking)}") from error
         path = self._draft.place(f"truth/{name}.npz")
         np.savez(path, allow_pickle=False, **truth)
         self._draft.record(path)
         if known := sorted(self._people.keys() & set(truth["subject"].tolist())):
             self._draft.write_json(people_file(name), {each: asdict(self._people[each]) for each in known})
         return task.entry() | {"rows": len(truth["id"])}
-
-    def _why_few(self, task: str) -> str:
-        entries = sorted((entry for entry in self._left_out if entry.task in (None, task)), key=repr)
-        lines = [f"\n  left out {entry.recording or entry.subject}: {entry.reason}" for entry in entries]
-        return "".join(lines[:8]) + (f"\n  and {len(lines) - 8} more" if len(lines) > 8 else "")

@@ -5,7 +5,7 @@ import math
 import secrets
 import shutil
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eegarena._contracts import BehaviourItem, Recording, Signal, SubjectItem
+from eegarena._gathering import write_windows
 from eegarena._hashing import hash_file, hash_value
 from eegarena._inputs import row_count
 from eegarena._release import Columns, Fold, Layout, ReleaseError
@@ -31,6 +32,10 @@ class Draft:
     def random(self, *purpose: str) -> np.random.Generator:
         """A stream of its own for each purpose, so that threads and the order of calls change nothing."""
         return np.random.default_rng(int(hash_value([self.seed, *purpose]), 16))
+
+    def shuffled(self, names: Iterable[str], purpose: str) -> list[str]:
+        ordered = sorted(names)
+        return [ordered[index] for index in self.random(purpose).permutation(len(ordered))]
 
     def place(self, name: str) -> Path:
         path = self.root / name
@@ -130,8 +135,7 @@ class TaskWriter(ABC):
         return np.asarray(signal, dtype=np.float32)
 
     def _shuffled_subjects(self) -> list[str]:
-        ordered = sorted(self.subjects)
-        return [ordered[index] for index in self._draft.random(self.spec.name).permutation(len(ordered))]
+        return self._draft.shuffled(self.subjects, self.spec.name)
 
 
 def join(tables: Sequence[Columns]) -> Columns:
@@ -249,14 +253,14 @@ class WindowTaskWriter(TaskWriter):
             if windows.shape[1:] != shape:
                 raise ReleaseError(f"its windows differ in shape: {shape} and {windows.shape[1:]}.")
             sources += [(member.windows, windows.offset + row * size) for row in range(len(windows))]
-        # Plain writes, as a full disk under a memory map ends the process without a message.
-        with path.open("wb") as file:
-            header = {"descr": "<f4", "fortran_order": False, "shape": (len(order), *shape)}
-            np.lib.format.write_array_header_1_0(file, header)
+
+        def rows() -> Iterator[Signal]:
             for spool, offset in (sources[row] for row in order):
                 with spool.open("rb") as source:
                     source.seek(offset)
-                    file.write(source.read(size))
+                    yield np.frombuffer(source.read(size), "<f4")
+
+        write_windows(path, (len(order), *shape), rows())
         for member in members:
             member.windows.unlink()
         self._draft.record(path)

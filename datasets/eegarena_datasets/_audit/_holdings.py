@@ -111,11 +111,9 @@ def _parts(release: Release, task: ReleaseTask) -> Iterator[Holding]:
 
 def _names(release: Release, task: ReleaseTask, numbers: set[int], tested: set[str]) -> Mapping[int, str]:
     """Training subjects are stored as numbers. Repeating the writer's shuffle gives their ids back."""
-    own = release.path / "truth" / f"{task.name}.seed.json"
-    draft = Draft(release.path, int(read_json(own if own.exists() else own.with_name("seed.json"))))
+    draft = Draft(release.path, int(release._seed(task.name)))
     for candidates in _rosters(release, task):
-        ordered = sorted(candidates)
-        names = [ordered[index] for index in draft.random(task.name).permutation(len(ordered))]
+        names = draft.shuffled(candidates, task.name)
         places = {place for place, name in enumerate(names) if name in tested}
         if len(places) == len(tested) and places | numbers == set(range(len(names))):
             return dict(enumerate(names))

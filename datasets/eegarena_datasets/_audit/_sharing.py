@@ -21,6 +21,7 @@ from eegarena_datasets._audit._prints import (
     take_prints,
 )
 from eegarena_datasets._channels import channel_key
+from eegarena_datasets._splits import WITHIN_SUBJECT
 
 _MOST_BITS, _EXACT_BITS = 26, 4
 # A match counts 1, and one that is all but exact counts this much, which is what a finding takes.
@@ -65,7 +66,7 @@ def _on_both_sides(audited: Audited) -> Iterator[Finding]:
     if not (names := tuple(sorted(both))):
         return
     said = f"a fold trains and tests on {some(names)}"
-    if (kind := audited.task.protocol.get("held_out", {}).get("kind")) in ("by-run", "by-block"):
+    if (kind := audited.task.protocol.get("held_out", {}).get("kind")) in WITHIN_SUBJECT:
         message = f"{said}, as the split {kind} intends. Scores say nothing of new subjects."
         yield audited.finding("note", "shared_subjects", message, subjects=names)
     else:
