@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +68,13 @@ def spool(arrays: Iterable[NDArray[np.floating]], shape: tuple[int, ...], scratc
         return np.memmap(file, np.float32, "r").reshape(-1, *shape)
 
 
+def packed(cuts: Sequence[Cut], scratch: Path) -> list[Cut]:
+    """Move these cuts' windows to one file: each holds a descriptor, of which a process may have only 256."""
+    windows = spool((one.windows for one in cuts), cuts[0].windows.shape[1:], scratch)
+    shares = np.split(windows, np.cumsum([len(one.kept) for one in cuts[:-1]]))
+    return [replace(one, windows=share) for one, share in zip(cuts, shares, strict=True)]
+
+
 def normalised(
     one: Cut, rows: NDArray[np.intp], subject: Sequence[Cut], recipe: Recipe, normalisation: str
 ) -> Iterator[NDArray[np.floating]]:
@@ -97,14 +104,3 @@ def _z_score(
 ) -> NDArray[np.float64]:
     scores = centred / np.where(spread > _FLAT_UV, spread, np.inf)
     return scores if recipe.clip is None else scores.clip(-recipe.clip, recipe.clip)
-
-
-def neighbours(chains: NDArray[np.int64], rows: NDArray[np.intp], each_side: int) -> NDArray[np.int64]:
-    """Index the windows before and after each of `rows` among them, with -1 where its chain has none.
-
-    `rows` are the places, in rising order, of some of the windows that `chains` describes.
-    """
-    offsets = np.array([*range(-each_side, 0), *range(1, each_side + 1)])
-    wanted = rows[:, None] + offsets
-    places = np.searchsorted(rows, wanted).clip(max=len(rows) - 1)
-    return np.where((rows[places] == wanted) & (chains[rows[places]] == chains[rows][:, None]), places, -1)

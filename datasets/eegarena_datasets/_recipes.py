@@ -108,6 +108,8 @@ def _is_off(value: object) -> bool:
 
 
 def _switch(value: object) -> bool:
+    if value is None or not _word(value):
+        raise ValueError(value)
     return not _is_off(value) and bool(_one_of(("true", "yes", "on"), value))
 
 

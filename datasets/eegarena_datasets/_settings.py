@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from eegarena._protocols import PROTOCOLS, Protocol, ProtocolError
+from eegarena._protocols import PROTOCOLS, Protocol, ProtocolError, factor_named
 from eegarena._text import read_text
 from eegarena._yaml_lines import load_yaml
 from eegarena_datasets._errors import DataError
@@ -20,12 +20,15 @@ _MAX_FILE_BYTES = 64 << 10
 class Settings:
     protocol: Protocol = field(default_factory=Protocol)
     recipe: Mapping[str, object] = field(default_factory=dict)
+    # The default number of folds replaces a task's own only where it was asked for.
+    names_folds: bool = field(default=False, compare=False)
 
     def change(self, key: str, value: object) -> "Settings":
         """Set a factor, or as `recipe.STEP` a step."""
         section, _, step = key.strip().partition(".")
         if section.lower() != "recipe":
-            return replace(self, protocol=self.protocol.replace(**{key: value}))
+            names_folds = self.names_folds or factor_named(key) == "folds"
+            return replace(self, protocol=self.protocol.replace(**{key: value}), names_folds=names_folds)
         step = step or "name"
         override(PRISM, {step: value})
         return replace(self, recipe={**self.recipe, step: value})
@@ -34,7 +37,7 @@ class Settings:
         protocol, split = self.protocol, task.split
         if protocol.split != "task":
             split = replace(split, kind=protocol.split, folds=protocol.folds)
-        elif protocol.folds != Protocol().folds:
+        elif self.names_folds or protocol.folds != Protocol().folds:
             split = replace(split, folds=protocol.folds)
         if protocol.split_seed:
             split = replace(split, seed=protocol.split_seed, published=None)

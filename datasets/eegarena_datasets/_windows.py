@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from eegarena._context import MASKED, neighbours_in_clips
+from eegarena._gathering import renumbered
 from eegarena._part_writer import PartWriter
-from eegarena._release import Fold, Layout
-from eegarena._release_writer import ReleaseWriter
+from eegarena._release import Fold, Layout, LeftOut
+from eegarena._release_writer import ReleaseWriter, why_few
 from eegarena._task_descriptions import Description
 from eegarena._text import listed
 from eegarena_datasets._channels import positions
-from eegarena_datasets._cutting import Cut, cut, neighbours, normalised, spool
+from eegarena_datasets._cutting import Cut, cut, normalised, packed, spool
 from eegarena_datasets._dataset import Request
 from eegarena_datasets._errors import DataError, UnusableRecording
 from eegarena_datasets._recordings import Problem
@@ -25,7 +27,7 @@ from eegarena_datasets._tasks import WindowTask
 from eegarena_datasets._threads import read_in_order
 from eegarena_datasets._within import LEAST_PARTS, Piece, divide, folds_within
 
-_MOST_LISTED = 8
+_CUTS_A_FILE = 64
 
 
 def write_windows(task: WindowTask, request: Request, writer: ReleaseWriter) -> None:
@@ -62,7 +64,7 @@ def write_windows(task: WindowTask, request: Request, writer: ReleaseWriter) -> 
                 parts.add(subject, zip(by_subject[subject], cuts, strict=False))
         folds = _folds(task, parts.names, by_subject)
     except DataError as error:
-        raise DataError(f"{error}{_why_few(problems)}") from None
+        raise DataError(f"{error}{why_few(LeftOut(**asdict(each)) for each in problems)}") from None
     output.folds = tuple(folds)
     writer.describe(found.people)
     output.protocol = _stored_protocol(task, request, found.channels, folds)
@@ -95,6 +97,8 @@ class _Parts:
                 cuts.append(result)
                 self._placed += len(placed.starts)
                 self._kept += len(result.kept)
+                if len(cuts) % _CUTS_A_FILE == 0:
+                    cuts[-_CUTS_A_FILE:] = packed(cuts[-_CUTS_A_FILE:], self._request.scratch)
         if not cuts:
             return
         parts, kind = divide(self._task, cuts), self._task.split.kind
@@ -124,8 +128,8 @@ class _Parts:
         labels = np.concatenate([one.placed.labels[one.kept[rows]] for one, rows in pieces])
         near, before = [], 0
         for one, rows in pieces if recipe.context else ():
-            own = neighbours(one.placed.chains, one.kept[rows], recipe.context)
-            near.append(np.where(own < 0, own, own + before))
+            own = renumbered(neighbours_in_clips(one.placed.chains, recipe.context), one.kept[rows])
+            near.append(np.where(own == MASKED, MASKED, own + before))
             before += len(rows)
         self._output.add(
             subject, windows, labels, part=name, neighbours=np.concatenate(near) if near else None
@@ -185,9 +189,3 @@ def _stored_protocol(
         "window": {"start_s": task.start_s, "seconds": task.window_s, "first_s": task.first_s},
         "held_out": {"kind": task.split.kind, "folds": [asdict(fold) for fold in folds]},
     }
-
-
-def _why_few(problems: Sequence[Problem]) -> str:
-    lines = sorted(f"\n  left out {entry.recording or entry.subject}: {entry.reason}" for entry in problems)
-    more = len(lines) - _MOST_LISTED
-    return "".join(lines[:_MOST_LISTED]) + (f"\n  and {more:,} more" if more > 0 else "")

@@ -2,6 +2,7 @@ import itertools
 import tracemalloc
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -163,9 +164,38 @@ def test_context_follows_time_across_adjoining_spans_and_stops_at_a_gap(cut):
     assert found[1200] == [-1, -1, 1400, -1]
 
 
-def test_a_rejected_window_is_masked_in_its_neighbours_context():
-    found = _cutting.neighbours(np.zeros(4, int), np.array([0, 2, 3]), 1)
-    assert found.tolist() == [[-1, -1], [-1, 2], [1, -1]]
+def test_a_rejected_window_is_masked_in_its_neighbours_context(cut):
+    spiked = CLOCK + 1000 * (CLOCK == 250)
+    task = cut(three(spiked, [Span(0, 0, 4), Span(1, 4, 8)]), {"recipe.context": 1, "recipe.reject_uv": 500})
+    (batch,) = task.items()
+    near = np.where(batch.context_mask, starts(batch.context[:]), -1).tolist()
+    assert dict(zip(starts(batch.windows), near, strict=True)) == {
+        0: [-1, -1],
+        400: [-1, 600],
+        600: [400, -1],
+    }
+
+
+def test_a_subject_may_have_more_recordings_than_a_process_has_file_descriptors(cut):
+    resource = pytest.importorskip("resource")
+    trials = [recording("a", CLOCK[:, at : at + 200], [Span(at % 2)], name=str(at)) for at in range(200)]
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (len([*Path("/dev/fd").iterdir()]) + 100, limits[1]))
+    try:
+        task = cut([*trials, recording("b"), recording("c")], {"split": "loso"})
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    own = task.truth()["subject"] == "a"
+    found = zip(starts(task.windows()[own]), task.truth()["label"][own], strict=True)
+    assert sorted(found) == [(at, at % 2) for at in range(200)]
+
+
+@pytest.mark.parametrize(
+    ("settings", "folds"), [({}, 3), ({"Folds": "5"}, 5), ({"folds": 4, "epochs": 2}, 4)]
+)
+def test_folds_that_are_set_replace_the_tasks_own_even_at_the_default(cut, settings, folds):
+    task = cut([recording(name) for name in "abcdef"], settings, split=SubjectSplit(kind="k-fold", folds=3))
+    assert len(task.folds) == folds
 
 
 def test_blocks_within_a_subject_share_no_sample_and_keep_a_gap(cut):
@@ -253,6 +283,7 @@ def test_a_subject_whose_signal_is_bad_takes_no_place_in_the_split(cut):
         ({"recipe.channels": "Oz"}, "lacks 1 of the 1"),
         ({"recipe.baseline_s": "-1,0"}, "lie in the window"),
         ({"recipe.reject_uv": 1}, "every window passes 1 µV"),
+        ({"recipe.z_score": None}, "must be true or false"),
         ({"recipe.context": -1}, "from 0 to 32"),
         ({"epoch": 1}, "Did you mean epochs"),
     ],

@@ -60,7 +60,7 @@ def _recipe(value: object) -> Recipe:
     if not isinstance(value, str | dict):
         raise Mistake("this must be a recipe's name, or a section of 'step: value' lines.")
     written = value if isinstance(value, dict) else {"name": value}
-    steps = {plain_name(key): "none" if step is None else step for key, step in written.items()}
+    steps = {plain_name(key): step for key, step in written.items()}
     name = str(steps.pop("name", "prism")).lower()
     if name not in RECIPES:
         raise Mistake(f"there is no recipe {quoted(name)}. {choices(name, RECIPES)}", "name")
