@@ -1,6 +1,5 @@
 """Any oddball recordings: BIDS, signal files with markers, or marker tables."""
 
-import os
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -18,6 +17,7 @@ from eegarena_datasets._recipes import ODDBALL as RECIPE
 from eegarena_datasets._recordings import Event, Found, Recording
 from eegarena_datasets._signals import SUFFIXES, SignalFile, Source
 from eegarena_datasets._tasks import Files, WindowTask
+from eegarena_datasets._walking import COPIES, signal_paths
 
 _CLASSES = ("frequent", "target")
 _WORDS = {
@@ -31,7 +31,6 @@ _SUBJECTS = (
     re.compile(r"(?!p300)[sp][-_ ]?[0-9]+(?![0-9a-z])", re.IGNORECASE),
 )
 _STIMULUS = re.compile(r"(?:stimulus/)?(?:s\s*(?=[0-9]))?(.*?)(?:(?<=[0-9])\.0)?", re.DOTALL)
-_COPIES = ("derivatives", "sourcedata", "code", "stimuli")
 _MEND = "Give --labels a table with the columns marker and class."
 
 
@@ -61,16 +60,7 @@ def _find(files: Files) -> Found:
 
 
 def _signal_paths(root: Path) -> list[Path]:
-    paths, seen = [], set()
-    for folder, folders, names in os.walk(root, followlinks=True):
-        real = os.path.realpath(folder)
-        folders[:] = sorted(
-            n for n in folders if n[0] != "." and n.lower() not in _COPIES and real not in seen
-        )
-        if real not in seen:
-            paths += [Path(folder, name) for name in names if name[0] != "."]
-        seen.add(real)
-    paths = [path for path in paths if path.suffix.lower() in (*SUFFIXES, ".csv")]
+    paths = list(signal_paths(root, (*SUFFIXES, ".csv"), (*COPIES, "code", "stimuli")))
     # Beside signal files, a table is a side file.
     return sorted([path for path in paths if path.suffix.lower() != ".csv"] or paths)
 
@@ -82,7 +72,7 @@ def _subject(name: Path) -> str | None:
 
 def _key(marker: str) -> str:
     """One spelling for BrainVision's `Stimulus/S  2`, `S2`, `2.0` and `2`."""
-    match = _STIMULUS.fullmatch(normalize("NFKC", marker).strip().lower())
+    match = _STIMULUS.fullmatch(normalize("NFKC", marker).strip().lower().removesuffix("."))
     return re.sub(r"(?<=[a-z])[-_ ]+", "", match[1] if match else marker)
 
 

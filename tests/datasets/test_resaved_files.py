@@ -9,7 +9,8 @@ from eegarena import ArenaError
 from eegarena_datasets._errors import UnusableRecording
 from eegarena_datasets._hbn._layout import find_study
 from eegarena_datasets._marker_csv import open_marker_csv
-from eegarena_datasets._oddball import _read_classes
+from eegarena_datasets._oddball import _key, _read_classes
+from eegarena_datasets._own._values import Target
 from eegarena_datasets._seed._side_files import read_trigger_log
 from eegarena_datasets._siena._lists import clocks, read_list
 
@@ -69,6 +70,11 @@ def test_participants_read_under_headers_in_words(tmp_path):
 def test_markers_match_in_full_width_letters(tmp_path):
     (tmp_path / "a.csv").write_text("marker,class\n\uff11,frequent\n2,\uff54arget\n", encoding="utf-8")
     assert _read_classes(tmp_path / "a.csv") == {"1": 0, "2": 1}
+
+
+def test_a_full_stop_after_a_label_does_not_make_it_another_event():
+    assert _key("Standard.") == _key("standard")
+    assert Target({"rest": (), "task": ()}, ()).of_text("Task.") == 1
 
 
 def test_a_seizure_list_is_bounded_in_seizures_and_in_readings(tmp_path):

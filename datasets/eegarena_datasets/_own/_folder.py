@@ -1,9 +1,7 @@
 """Find the signal files in a folder, BIDS or not."""
 
-import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from unicodedata import normalize
@@ -11,15 +9,11 @@ from unicodedata import normalize
 from eegarena._text import listed, quoted
 from eegarena_datasets._errors import DataError
 from eegarena_datasets._signals import SUFFIXES
+from eegarena_datasets._walking import COPIES, signal_paths
 
-MAX_ENTRIES = 500_000
 MAX_WILDCARDS = 6
 
-# BIDS keeps other copies of its recordings in these.
-_COPIES = ("derivatives", "sourcedata")
 _BIDS = re.compile(r"(?:.+/)?(sub-[^_/]+)_(?:[^/]*_)?eeg\.\w+", re.IGNORECASE)
-# MNE reads the later parts of a split FIF file along with the first.
-_LATER_PART = re.compile(r"(.*)-[0-9]+\.fif|.*_split-(?!0*1_)[0-9]+_.*\.fif", re.IGNORECASE)
 _WILDCARDS = {
     "**/": "(?:.+/)?",
     "*": "[^/]*",
@@ -63,9 +57,9 @@ class Folder:
 
     def __init__(self, root: Path, pattern: str | None) -> None:
         self.root = root
-        skipped = [name for name in _COPIES if name not in (pattern or "").lower()]
-        paths = {_slashed(path.relative_to(root).as_posix()): path for path in _walk(root, skipped)}
-        paths = {name: path for name, path in sorted(paths.items()) if not _continues(name, paths)}
+        skipped = [name for name in COPIES if name not in (pattern or "").lower()]
+        found = signal_paths(root, SUFFIXES, skipped)
+        paths = dict(sorted((_slashed(path.relative_to(root).as_posix()), path) for path in found))
         if not paths:
             raise DataError(
                 f"{root} holds no signal file ({', '.join(SUFFIXES)}). Give the folder that holds them."
@@ -125,11 +119,6 @@ def _bids_subject(name: str) -> str | None:
     return match[1] if match else None
 
 
-def _continues(name: str, paths: dict[str, Path]) -> bool:
-    match = _LATER_PART.fullmatch(name)
-    return bool(match and (match[1] is None or f"{match[1]}.fif" in paths))
-
-
 def _slashed(name: str) -> str:
     # macOS stores accents apart from their letters, and spreadsheets do not.
     return normalize("NFC", name).replace("\\", "/")
@@ -138,28 +127,3 @@ def _slashed(name: str) -> str:
 def _stem(name: str) -> str:
     suffix = PurePosixPath(name).suffix
     return (name.removesuffix(suffix) if suffix.lower() in SUFFIXES else name).casefold()
-
-
-def _walk(root: Path, skipped: list[str]) -> Iterator[Path]:
-    """Follow links to folders, but enter none twice."""
-    seen, entries = set(), 0
-    for folder, folders, names in os.walk(root, followlinks=True, onerror=_unreadable):
-        entries += len(folders) + len(names)
-        if entries > MAX_ENTRIES:
-            raise DataError(f"{root} holds more than {MAX_ENTRIES:,} files. Give the data set's own folder.")
-        if (real := os.path.realpath(folder)) in seen:
-            folders.clear()
-            continue
-        seen.add(real)
-        folders[:] = sorted(name for name in folders if _is_shown(name) and name.lower() not in skipped)
-        yield from (
-            Path(folder, name) for name in names if _is_shown(name) and name.lower().endswith(SUFFIXES)
-        )
-
-
-def _is_shown(name: str) -> bool:
-    return not name.startswith((".", "$")) and name not in ("lost+found", "System Volume Information")
-
-
-def _unreadable(error: OSError) -> None:
-    raise DataError(f"{error.filename} cannot be listed: {error.strerror}. Check its permissions.")

@@ -19,8 +19,9 @@ Label = float | Literal["ignored"] | None
 
 
 def label_key(text: str) -> str:
-    """One spelling for `Left Hand` and `left_hand`, and for `1` and `1.0`. A sign is kept: -1 is not 1."""
+    """One spelling for `Left Hand.` and `left_hand`, and for `1` and `1.0`. A sign is kept: -1 is not 1."""
     text = normalize("NFKC", text).strip().replace("−", "-")
+    text = text.removesuffix(".") or text
     if _WHOLE.fullmatch(text):
         text = re.split("[.,]", text)[0]
     return "-" * text.startswith("-") + plain_name(text) + "-" * text.endswith("-")
