@@ -9,7 +9,7 @@ from eegarena._tables import Table, read_table
 from eegarena._text import FileError, plain_name
 from eegarena_datasets._channels import eeg_among, standard_name
 from eegarena_datasets._errors import UnusableRecording
-from eegarena_datasets._signals import Marker, SignalArray
+from eegarena_datasets._signals import Marker, SignalArray, marker_steps
 from eegarena_datasets._times_of_day import second_of_day
 
 _TIME = "timestamps"
@@ -30,8 +30,7 @@ def open_marker_csv(path: Path) -> SignalArray:
     except FileError as error:
         raise UnusableRecording(f"damaged: {error}") from None
     sfreq = _rate(times)
-    steps = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
-    markers = [Marker(float(step / sfreq), 0.0, f"{codes[step]:g}") for step in steps]
+    markers = [Marker(float(step / sfreq), 0.0, f"{codes[step]:g}") for step in marker_steps(codes)]
     return SignalArray(
         [standard_name(name) for name in names], sfreq, len(times), lambda: signal, markers=markers
     )

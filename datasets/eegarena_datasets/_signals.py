@@ -143,8 +143,7 @@ class SignalFile(Source):
         with named_damage():
             # BioSemi keeps the amplifier's status above the lowest 16 bits.
             codes = self.raw.get_data(triggers[:1])[0].astype(np.int64) & 0xFFFF
-        steps = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
-        return [Marker(float(step / self.sfreq), 0.0, str(codes[step])) for step in steps]
+        return [Marker(float(step / self.sfreq), 0.0, str(codes[step])) for step in marker_steps(codes)]
 
     def _read(self, start: int, stop: int) -> NDArray[np.float64]:
         if self._inner:
@@ -158,18 +157,27 @@ class SignalFile(Source):
             stated, held = self.seconds, source.stat().st_size // (4 * len(self.names)) / self.sfreq
         elif path.suffix.lower() in (".edf", ".bdf"):
             # MNE takes the length from the file's size, so that a cut download would pass for a recording.
-            stated, held = _stated_seconds(path), self.seconds
+            stated, held = stated_seconds(edf_header(path)), self.seconds
         else:
             return
         if held < stated - 0.5 / self.sfreq:
             raise UnusableRecording(f"truncated: the file holds {held:g} s of the {stated:g} s in its header")
 
 
-def _stated_seconds(path: Path) -> float:
-    """Multiply an EDF or BDF header's count of records by their length. Negative where it gives no count."""
+def edf_header(path: Path) -> str:
+    """The fixed fields that open an EDF or BDF file."""
     with path.open("rb") as file:
-        header = file.read(256).replace(b"\0", b" ")
+        return file.read(256).decode("latin-1").replace("\0", " ")
+
+
+def stated_seconds(header: str) -> float:
+    """The count of records times their length. Negative where the header gives no count."""
     return int(header[236:244]) * float(header[244:252])
+
+
+def marker_steps(codes: NDArray[Any]) -> NDArray[np.intp]:
+    """The samples at which a trigger channel changes to a code other than 0."""
+    return np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
 
 
 @contextmanager

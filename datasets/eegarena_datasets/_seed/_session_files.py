@@ -106,9 +106,8 @@ def _between_triggers(
         raise UnusableRecording(f"labels: it has {len(edges)} triggers, and its clips need {needed}")
     if any(later < earlier for earlier, later in pairwise([0.0, *edges[:needed]])):
         raise UnusableRecording("labels: the times of its triggers run backwards")
-    note = f"{path.name} has {len(edges)} triggers. The first {needed} are used."
-    if len(edges) > needed and note not in found.notes:
-        found.notes.append(note)
+    if len(edges) > needed:
+        found.notes.append(f"{path.name} has {len(edges)} triggers. The first {needed} are used.")
     return _whole(list(map(Span, labels, edges[::2], edges[1::2])), source)
 
 

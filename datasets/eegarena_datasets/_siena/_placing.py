@@ -8,7 +8,7 @@ from typing import NamedTuple
 from eegarena_datasets._errors import UnusableRecording
 from eegarena_datasets._recordings import Span
 from eegarena_datasets._siena._lists import DAY, Seizure, clock_text, clocks
-from eegarena_datasets._signals import named_damage
+from eegarena_datasets._signals import edf_header, named_damage, stated_seconds
 from eegarena_datasets._stretches import Stretch, gaps, without
 
 SEIZURE, NONE = 0, 1
@@ -26,9 +26,9 @@ class Header(NamedTuple):
 def read_header(path: Path) -> Header:
     if not path.is_file():
         raise UnusableRecording("missing: the signal file is a link to nothing; fetch its content")
-    with named_damage(), path.open("rb") as file:
-        text = file.read(256).decode("latin-1").replace("\0", " ")
-        seconds = int(text[236:244]) * float(text[244:252])
+    with named_damage():
+        text = edf_header(path)
+        seconds = stated_seconds(text)
     if not (start := clocks(text[176:184])):
         raise UnusableRecording("damaged: its header has no start time")
     return Header(start[0], seconds if seconds > 0 else math.inf)
