@@ -27,7 +27,8 @@ def watching() -> Iterator[dict[int, float]]:
     def watch() -> None:
         while not ended.wait(_INTERVAL_S):
             for child in _children(os.getpid()):
-                peaks[child] = max(peaks.get(child, 0), _megabytes(child))
+                own_size = _status(os.getpid())["VmSize"]
+                peaks[child] = max(peaks.get(child, 0), _megabytes(child, own_size))
 
     with ThreadPoolExecutor(1) as pool:
         watcher = pool.submit(watch)
@@ -38,12 +39,16 @@ def watching() -> Iterator[dict[int, float]]:
         watcher.result()
 
 
-def _megabytes(process: int, parents_size: str = "") -> float:
-    status = dict(_KIB.findall(_read(Path(f"/proc/{process}/status"))))
+def _megabytes(process: int, parents_size: str) -> float:
+    status = _status(process)
     size = status.get("VmSize", "")
     # Between vfork and exec, a child shows its parent's memory as its own.
     own = 0 if size == parents_size else sum(int(status.get(name, 0)) for name in _PRIVATE)
     return own * 1024 / 1e6 + sum(_megabytes(child, size) for child in _children(process))
+
+
+def _status(process: int) -> dict[str, str]:
+    return dict(_KIB.findall(_read(Path(f"/proc/{process}/status"))))
 
 
 def _children(process: int) -> list[int]:
