@@ -10,8 +10,9 @@ from sqlalchemy.orm import Session, selectinload
 from eegarena_core import entries, final_entries, runs
 from eegarena_core.arena import Arena
 from eegarena_core.competitions import Competition, Phase
+from eegarena_core.database import IN_TURN
 from eegarena_core.entries import IN_FLIGHT, Submission
-from eegarena_core.teams import IN_TURN, Team
+from eegarena_core.teams import Team
 
 _COPIED = ("team_id", "user_id", "kind", "image", "filename", "note", "storage_key", "sha256", "size")
 
@@ -23,7 +24,7 @@ def carry_due(arena: Arena, *, now: datetime) -> None:
             for competition in db.scalars(select(Competition).options(selectinload(Competition.phases)))
             for before, phase in pairwise(competition.phases)
             if phase.carry_over and phase.starts_at <= now and phase.frozen_at is None
-            for entry in db.scalars(_due(db, before, phase))
+            for entry in db.scalars(_due(before, phase))
         ]
     for before_id, phase_id, team_id in due:
         with arena.write() as db:
@@ -31,18 +32,18 @@ def carry_due(arena: Arena, *, now: datetime) -> None:
             if entries.is_frozen(db, phase_id):
                 continue
             phase = db.get_one(Phase, phase_id)
-            still_due = _due(db, db.get_one(Phase, before_id), phase).where(Submission.team_id == team_id)
+            still_due = _due(db.get_one(Phase, before_id), phase).where(Submission.team_id == team_id)
             if (entry := db.scalar(still_due)) is not None:
                 _carry(db, entry, phase, now)
 
 
-def _due(db: Session, before: Phase, phase: Phase) -> Select[Submission]:
+def _due(before: Phase, phase: Phase) -> Select[Submission]:
     """A team with an entry still in the queue waits, since that one may turn out to be its final."""
     unsettled = (Submission.phase_id == before.id) & Submission.status.in_(IN_FLIGHT)
     served = (Submission.phase_id == phase.id) & Submission.carried_from_id.is_not(None)
     passed_over = select(Submission.team_id).where(unsettled | served).correlate(None)
     return (
-        final_entries.of_phase(db, before)
+        final_entries.of_phase(before)
         .join(Submission.team)
         .where(Team.disqualification.is_(None), Submission.team_id.not_in(passed_over))
         .order_by(Submission.id)

@@ -30,6 +30,9 @@ from sqlalchemy.orm import DeclarativeBase, Session
 
 from eegarena_core.errors import ConflictError
 
+# FOR NO KEY UPDATE. A full lock on a team or a user would deadlock with the key checks of a stored result.
+IN_TURN = {"key_share": True}
+
 _MIGRATION_LOCK = 0x4545_4741
 # Without these, a host that vanishes holds a connection for a quarter of an hour or more.
 _PATIENCE = {

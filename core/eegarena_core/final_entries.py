@@ -1,16 +1,13 @@
 """The one entry that counts for a team. No score takes part in the choice, so it reveals none."""
 
 from sqlalchemy import Select, func, select
-from sqlalchemy.orm import Session
 
 from eegarena_core.competitions import Phase
 from eegarena_core.entries import VALID, Submission
 from eegarena_core.keeping import ALL_TEAMS, Among
 
 
-def of_phase(
-    _db: Session, phase: Phase, team_id: int | None = None, *, among: Among = ALL_TEAMS
-) -> Select[Submission]:
+def of_phase(phase: Phase, team_id: int | None = None, *, among: Among = ALL_TEAMS) -> Select[Submission]:
     """Each team's chosen entry if it is valid, or else its latest valid one. Disqualified teams too."""
     # A carried entry may be made after the team's own uploads, and still is the oldest.
     order = (

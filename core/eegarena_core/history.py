@@ -7,10 +7,11 @@ from sqlalchemy.orm import Session
 
 from eegarena_core import entries, submissions
 from eegarena_core.accounts import UserView
+from eegarena_core.database import IN_TURN
 from eegarena_core.entries import Submission
 from eegarena_core.errors import ConflictError
 from eegarena_core.submissions import SubmissionView
-from eegarena_core.teams import IN_TURN, Team
+from eegarena_core.teams import Team
 
 
 def change(

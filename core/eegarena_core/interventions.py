@@ -9,9 +9,10 @@ from eegarena._errors import FailureKind
 from eegarena_core import audit, competitions, entries, guards, names, organisers, phase_locks, runs
 from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Phase
+from eegarena_core.database import IN_TURN
 from eegarena_core.entries import UNENDED, Run, Submission
 from eegarena_core.errors import ConflictError, NotFoundError
-from eegarena_core.teams import IN_TURN, Team
+from eegarena_core.teams import Team
 
 LONGEST_REASON = 500
 

@@ -9,8 +9,9 @@ from sqlalchemy.orm import Session
 
 from eegarena_core import rankings, replicates
 from eegarena_core.competitions import Phase
+from eegarena_core.database import IN_TURN
 from eegarena_core.entries import OWN, SCORING, Run, Submission
-from eegarena_core.teams import IN_TURN, Team
+from eegarena_core.teams import Team
 from eegarena_scoring import Replicates
 
 

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Mapped, Session, mapped_column
 from eegarena_core import competitions, organisers
 from eegarena_core.accounts import User, UserView
 from eegarena_core.competitions import Competition
-from eegarena_core.database import Table
+from eegarena_core.database import IN_TURN, Table
 from eegarena_core.errors import ConflictError, NotAllowedError
 from eegarena_core.settings import Settings
 from eegarena_core.views import View
@@ -109,7 +109,7 @@ def accept(
 
 def enrol(db: Session, user: UserView, competition_id: int, now: datetime) -> Participant:
     """The person's row, made now if there is none. It leaves their account locked."""
-    db.get_one(User, user.id, with_for_update={"key_share": True})
+    db.get_one(User, user.id, with_for_update=IN_TURN)
     row = db.get(Participant, (competition_id, user.id))
     if row is None:
         row = Participant(competition_id=competition_id, user_id=user.id, created_at=now)

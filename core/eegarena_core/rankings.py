@@ -106,7 +106,7 @@ def final(db: Session, phase: Phase, *, exact: bool = False) -> list[Place]:
     """
 
     def counted(among: Among) -> Select[int]:
-        return final_entries.of_phase(db, phase, among=among).with_only_columns(Submission.id).correlate(None)
+        return final_entries.of_phase(phase, among=among).with_only_columns(Submission.id).correlate(None)
 
     return _places(db, phase, ("final", exact), counted, _exact(phase) if exact else _SHOWN)
 

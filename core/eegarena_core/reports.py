@@ -20,12 +20,12 @@ from eegarena_core import (
 from eegarena_core.accounts import UserView
 from eegarena_core.arena import Arena
 from eegarena_core.competitions import Competition
-from eegarena_core.database import Table
+from eegarena_core.database import IN_TURN, Table
 from eegarena_core.downloads import Download
 from eegarena_core.entries import Submission
 from eegarena_core.errors import ConflictError, InvalidError, NotFoundError, TooLargeError
 from eegarena_core.rankings import STANDS, FrozenPlace
-from eegarena_core.teams import IN_TURN, Team
+from eegarena_core.teams import Team
 from eegarena_core.views import View
 
 LARGEST = 10 * 2**20

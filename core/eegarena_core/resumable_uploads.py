@@ -11,12 +11,11 @@ from sqlalchemy.orm import Mapped, Session, mapped_column
 from eegarena_core import competitions, locks, names, pretraining, submissions, uploads
 from eegarena_core.accounts import User, UserView
 from eegarena_core.arena import Arena
-from eegarena_core.database import Table
+from eegarena_core.database import IN_TURN, Table
 from eegarena_core.entries import Kind
 from eegarena_core.errors import ArchiveError, ConflictError, InvalidError, NotFoundError, TooLargeError
 from eegarena_core.storage import StorageError
 from eegarena_core.submissions import SubmissionView
-from eegarena_core.teams import IN_TURN
 from eegarena_core.views import View
 
 PIECE_BYTES = 4 << 20

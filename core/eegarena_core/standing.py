@@ -5,8 +5,9 @@ from datetime import datetime
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from eegarena_core import audit, names, organisers
+from eegarena_core import audit, names, organisers, teams
 from eegarena_core.accounts import UserView
+from eegarena_core.database import IN_TURN
 from eegarena_core.errors import NotFoundError
 from eegarena_core.teams import Team
 from eegarena_core.views import View
@@ -41,9 +42,9 @@ def change(
 ) -> StandingView:
     """None leaves a thing as it is. An empty reason reinstates, and an empty prize takes it back."""
     found = organisers.require(db, user, competition)
-    query = select(Team).where(Team.competition_id == found.id, Team.key == names.key(name))
-    if (team := db.scalar(query.with_for_update(key_share=True))) is None:
+    if (team := teams.named(db, found.id, name)) is None:
         raise NotFoundError(f"{found.name} has no team {name[:80]!r}.", field="team")
+    db.refresh(team, with_for_update=IN_TURN)
     reason = _text(disqualification, team.disqualification, "disqualification", "A reason", LONGEST_REASON)
     prize = _text(special_prize, team.special_prize, "special_prize", "A prize's name", LONGEST_PRIZE)
     eligible = team.prize_eligible if prize_eligible is None else prize_eligible

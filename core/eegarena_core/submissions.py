@@ -213,7 +213,7 @@ def _views(db: Session, rows: Sequence[Submission], now: datetime) -> list[Submi
     scored = (row for row in rows if row.status == "scored")
     groups = {(row.phase, row.team_id) for row in scored if row.team.disqualification is None}
     finals = {
-        db.scalar(final_entries.of_phase(db, phase, team_id).with_only_columns(Submission.id))
+        db.scalar(final_entries.of_phase(phase, team_id).with_only_columns(Submission.id))
         for phase, team_id in groups
     }
     return [_view(db, row, row.id in finals, now) for row in rows]

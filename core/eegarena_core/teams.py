@@ -9,13 +9,11 @@ from sqlalchemy.orm import Mapped, Session, mapped_column
 from eegarena_core import competitions, names, participation
 from eegarena_core.accounts import User, UserView
 from eegarena_core.competitions import Competition
-from eegarena_core.database import Table, add_unique
+from eegarena_core.database import IN_TURN, Table, add_unique
 from eegarena_core.errors import ConflictError, NotAllowedError, NotFoundError
 from eegarena_core.views import View
 
 LONGEST_NAME = 60
-# FOR NO KEY UPDATE. A full lock would deadlock with the foreign keys' checks as a result is stored.
-IN_TURN = {"key_share": True}
 
 
 class Team(Table):
@@ -100,7 +98,7 @@ def join(db: Session, user: UserView, competition: str | None, code: str, *, now
 def rename(db: Session, user: UserView, competition: str | None, name: str) -> TeamView:
     team = captained_team(db, user, competition)
     name = _checked_name(name)
-    if _named(db, team.competition_id, name) not in (None, team):
+    if named(db, team.competition_id, name) not in (None, team):
         raise _taken(name)
     team.name, team.key = name, names.key(name)
     return _view(db, team)
@@ -115,8 +113,7 @@ def renew_code(db: Session, user: UserView, competition: str | None) -> TeamView
 def mark_baseline(db: Session, competition: str | None, name: str, *, baseline: bool = True) -> TeamView:
     """For operators: show a team as the organisers' reference."""
     found = competitions.find(db, competition)
-    team = _named(db, found.id, name)
-    if team is None:
+    if (team := named(db, found.id, name)) is None:
         raise NotFoundError(f"{found.name} has no team {name!r}. A user's first submission makes one.")
     team.baseline = baseline
     return _view(db, team)
@@ -191,7 +188,7 @@ def locked_team(db: Session, user: UserView, competition_id: int, now: datetime)
     team = team_of(db, user, competition_id)
     if team is None:
         name, number = user.username, 1
-        while _named(db, competition_id, name) is not None:
+        while named(db, competition_id, name) is not None:
             number += 1
             name = f"{user.username} {number}"
         team = _found(db, user, competition_id, name, now)
@@ -211,7 +208,7 @@ def _taken(name: str) -> ConflictError:
     return ConflictError(f"There is already a team {name}. Choose another name.", field="name")
 
 
-def _named(db: Session, competition_id: int, name: str) -> Team | None:
+def named(db: Session, competition_id: int, name: str) -> Team | None:
     return db.scalar(select(Team).where(Team.competition_id == competition_id, Team.key == names.key(name)))
 
 
