@@ -148,7 +148,8 @@ def _places(
             .join_from(Submission, Team, Team.id == Submission.team_id)
             .where(Submission.id.in_(counted(among)), RANKS)
         )
-        return {row[4]: Place._make((*row[:4], entries[row[4]], *row[5:], figures.side)) for row in rows}
+        # In a writing transaction on PostgreSQL, a team's first result may come between the two queries.
+        return {r[4]: Place._make((*r[:4], entries.get(r[4], 1), *r[5:], figures.side)) for r in rows}
 
     sign = -1 if higher_is_better(phase) else 1
 
