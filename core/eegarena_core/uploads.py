@@ -61,7 +61,8 @@ def check(
         if kind == "image" and not found.allowed.images:
             raise NotAllowedError(f"{found.name} takes no images. Submit a zip with submission.py.")
         _require_size(arena, size or 0, kind or _roomiest(arena, found.allowed))
-        team = teams.team_of(db, user, found.id)
+        if (team := teams.team_of(db, user, found.id)) is None:
+            teams.require_untied(db, user, found.id)
         quotas.require_room(db, found, chosen, team, in_flight=arena.settings.max_in_flight, now=now)
         if pretrained_on is not None:
             pretraining.checked(chosen, pretrained_on)

@@ -6,7 +6,7 @@ from starlette.responses import Response
 
 from eegarena_core import competitions, pretraining, quotas, rate_limits, teams, uploads
 from eegarena_core.database import utc_now
-from eegarena_core.errors import InvalidError, NotAllowedError, QuotaError, RefusedError
+from eegarena_core.errors import ConflictError, InvalidError, NotAllowedError, QuotaError, RefusedError
 from eegarena_core.submissions import LONGEST_NOTE, SubmissionView
 from eegarena_frontend.errors import status_of
 from eegarena_frontend.visits import Visit, Visiting
@@ -71,7 +71,7 @@ def _page(visit: Visit, slug: str, problem: RefusedError | None = None) -> Respo
     obstacle: RefusedError | None = None
     try:
         uploads.check(visit.arena, visit.user, slug, now=visit.now)
-    except (NotAllowedError, QuotaError) as error:
+    except (ConflictError, NotAllowedError, QuotaError) as error:
         obstacle = error
     return visit.page(
         "upload.html",

@@ -1,9 +1,9 @@
 import re
 
-from eegarena_core import mail, rate_limits, teams
+from eegarena_core import mail, rate_limits, team_moves, teams
 from eegarena_core.accounts import User
 from eegarena_core.database import utc_now
-from support.arenas import PASSWORD, add_user, open_arena
+from support.arenas import PASSWORD, add_user, open_arena, submit
 from support.browsers import HOME, Visitor, text_of
 from support.mailboxes import mailbox
 from support.servers import web_server
@@ -88,3 +88,13 @@ def test_many_people_are_paged_and_searched_and_a_change_keeps_the_place(arena, 
     assert listed(visitor.get(f"{people}?person={10**30}&team=52")) == ["Team-p52"]
     banned = visitor.send_form(on, action="ban", username="p51", reason="Two accounts")
     assert "p51 banned Two accounts" in text_of(banned)
+
+
+def test_who_is_tied_to_a_former_team_is_told_so_before_uploading(arena, compete, ada, visitor):
+    compete()
+    submit(arena, bob := add_user(arena, "bob"))
+    with arena.write() as db:
+        teams.join(db, ada, None, teams.mine(db, bob, None).invitation_code, now=utc_now())
+        team_moves.leave(db, ada, None)
+    page = visitor.read(f"{HOME}/submit").text
+    assert ("you can be in no other team" in page, "Upload and run" in page) == (True, False)
