@@ -156,6 +156,12 @@ def of_entry(db: Session, phase: Phase, entry: Submission, now: datetime) -> dic
     return {task: _rounded(each, phase.rounding) for task, each in found.items()}
 
 
+def caution(db: Session, phase: Phase, entry: Submission, now: datetime) -> str | None:
+    """Why to be wary of its overall interval, or why it has none."""
+    keys = [entry.held_by_id or entry.id] if entry.status == "scored" and phase.shows_intervals(now) else []
+    return next((each.interval().note for each in replicates.load(db, keys, "live").values()), None)
+
+
 def with_axis(
     board: UncertaintyView,
     page: Sequence[Place],

@@ -89,6 +89,7 @@ class SubmissionView(View):
     overall: float | None
     tasks: dict[str, TaskScoreView]
     interval: Bounds | None
+    interval_note: str | None
     task_intervals: dict[str, Bounds]
     # Each with the reason, which a hidden run keeps to itself.
     missing_tasks: dict[str, str | None]
@@ -259,6 +260,7 @@ def _view(db: Session, submission: Submission, final: bool, now: datetime) -> Su
         overall=submission.overall if shown else None,
         tasks=score_details.views(submission.scores, detailed=not phase.sealed) if shown and not step else {},
         interval=bounds.get(None),
+        interval_note=board_uncertainty.caution(db, phase, submission, now),
         task_intervals={task: each for task, each in bounds.items() if task and not step},
         missing_tasks=_missing(db, submission, run) if shown else {},
         score_withheld=scored and not shown,

@@ -159,6 +159,7 @@ class Submission(TypedDict):
     overall: float | None
     tasks: dict[str, TaskResult]
     interval: list[float] | None
+    interval_note: str | None
     task_intervals: dict[str, list[float]]
     missing_tasks: dict[str, str | None]
     score_withheld: bool

@@ -199,7 +199,7 @@ def test_an_entry_has_intervals_when_its_phase_does_and_they_hold_to_the_guards(
     guard(live_share=0.5, ladder=True, rounding=0.01)
     (step, true), (held, _) = play(arena, ada, 0.3), play(arena, ada, 0.8)
     running = seen(arena, ada, step)
-    assert (running.interval, running.task_intervals) == (None, {})
+    assert (running.interval, running.interval_note, running.task_intervals) == (None, None, {})
 
     def rounded(drawn):
         return tuple(np.nanpercentile(drawn.values, [2.5, 97.5]).round(2))
@@ -208,6 +208,7 @@ def test_an_entry_has_intervals_when_its_phase_does_and_they_hold_to_the_guards(
     assert own.interval == other.interval == rounded(true.replicates.overall)
     assert own.task_intervals == {name: rounded(each) for name, each in true.replicates.tasks.items()}
     assert other.task_intervals == {}
+    assert own.interval_note.startswith("With 12 subjects, under 30, the interval is likely too narrow")
 
 
 def test_older_entries_gain_replicates_even_when_frozen_and_no_score_moves(arena, guard, ada):
