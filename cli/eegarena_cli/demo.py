@@ -32,7 +32,7 @@ def demo(
     if port is None:
         port = 0 if stop else 8000
     # The server comes first, so that a busy port or a missing sandbox shows before the long work.
-    with serving(folder, port=port) as url:
+    with serving(folder, port=port, needs_admin=False) as url:
         competition = Demo(folder, seed)
         competition.open()
         competition.enter_baselines(url)

@@ -30,7 +30,12 @@ _START_SECONDS = 120
 
 @contextmanager
 def serving(
-    folder: Path | None = None, *, host: str = "127.0.0.1", port: int = 0, competition: Path | None = None
+    folder: Path | None = None,
+    *,
+    host: str = "127.0.0.1",
+    port: int = 0,
+    competition: Path | None = None,
+    needs_admin: bool = True,
 ) -> Iterator[str]:
     """Yield the server's URL once it answers. Port 0 takes any free one."""
     settings = load_settings(folder)
@@ -62,7 +67,7 @@ def serving(
         if settings.smtp_host:
             stack.enter_context(repeating("mail", lambda: mail.deliver(arena, now=utc_now()), seconds=1))
         with arena.read() as db:
-            if not accounts.has_admin(db):
+            if needs_admin and not accounts.has_admin(db):
                 place = shlex.quote(str(settings.dir))
                 output.say(f"No admin yet. Make one: eegarena admin create-user NAME --admin --dir {place}")
         address, port = listener.getsockname()[:2]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from celery import signals
+from celery.apps.worker import install_worker_term_handler
 from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 
 from eegarena_core import carrying, resumable_uploads
@@ -59,6 +60,8 @@ def work(arena: Arena) -> int:
         without_mingle=True,
         without_heartbeat=True,
     )
+    # Celery's own handler, without the banner that it prints whenever `serve` or the demo stops.
+    signals.worker_ready.connect(lambda **_: install_worker_term_handler(celery, verbose=False), weak=False)
     with keeping_house(worker), _tending_entries(worker), _looking(worker):
         celery.start()
         # Celery counts Ctrl-C as a failure.
