@@ -17,6 +17,7 @@ from eegarena_core.errors import InvalidError, UnavailableError
 from eegarena_core.queue import Queue
 from eegarena_core.settings import Settings
 from eegarena_core.storage import open_storage, shared_folder
+from eegarena_core.watching import Watch
 
 DATABASE_NAME = "arena.sqlite"
 
@@ -49,6 +50,7 @@ class Arena:
         self._reader = database.for_reading(self.engine)
         self._glancer = database.for_glancing(self.engine)
         self._shelf = keeping.Shelf()
+        self._watches: list[Watch] = []
         self.queue = Queue(settings)
 
     @contextmanager
@@ -65,6 +67,11 @@ class Arena:
         with self.read() as db:
             return db.execute(query, values).all()
 
+    def watch(self) -> Watch:
+        """It is closed with the arena."""
+        self._watches.append(watch := Watch(self.engine))
+        return watch
+
     @contextmanager
     def write(self) -> Iterator[Session]:
         """A transaction that commits unless it raises. On SQLite it shuts out other writers: be brief."""
@@ -77,6 +84,8 @@ class Arena:
     def close(self) -> None:
         self.queue.close()
         self.storage.close()
+        for watch in self._watches:
+            watch.close()
         for engine in (self._glancer, self._reader, self.engine):
             engine.dispose()
 

@@ -88,7 +88,7 @@ class LiveBoards(Generic[T]):
     """For one event loop. Await `look` first in each request."""
 
     def __init__(self, arena: Arena, kind: tokens.Kind) -> None:
-        self._arena, self._kind = arena, kind
+        self._arena, self._kind, self._watch = arena, kind, arena.watch()
         self._looking, self._making = asyncio.Lock(), asyncio.Lock()
         self._next_look: asyncio.Task[None] | None = None
         self._renewing: dict[Hashable, asyncio.Task[_Sheet[T]]] = {}
@@ -136,7 +136,8 @@ class LiveBoards(Generic[T]):
     async def _look(self) -> None:
         async with self._looking:
             self._next_look = None
-            found = await asyncio.to_thread(self._arena.glance, changes.SINCE, {"first": self._edition})
+            if (found := await self._watch.since(self._edition)) is None:
+                found = await asyncio.to_thread(self._arena.glance, changes.SINCE, {"first": self._edition})
             if self._edition and not found:
                 # The database has been put back to an earlier state.
                 self._forget()

@@ -1,9 +1,10 @@
 """What a process keeps is held against a writing transaction, which keeps nothing."""
 
+import asyncio
 import random
 from concurrent.futures import ThreadPoolExecutor
 
-from sqlalchemy import select, update
+from sqlalchemy import select, text, update
 
 from eegarena_core import board_progress, boards, changes, competitions, guards, replicates, teams
 from eegarena_core.entries import Submission
@@ -96,3 +97,22 @@ def test_writers_at_once_each_take_an_edition(arena):
         assert sorted(number for topic, _, number in changes.since(db, 0) if topic == "team") == [
             *range(1, 13)
         ]
+
+
+def test_a_watch_sees_each_commit_and_comes_back_after_losing_its_connection(arena, hold):
+    watch = arena.watch()
+
+    def check():
+        with arena.read() as db:
+            assert sorted(asyncio.run(watch.since(1))) == sorted(changes.since(db, 1))
+
+    check()
+    hold()
+    check()
+    assert edition(arena) > 0
+    if arena.engine.dialect.name == "postgresql":
+        others = "FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
+        with arena.write() as db:
+            db.execute(text(f"SELECT pg_terminate_backend(pid, 5000) {others}"))
+        assert asyncio.run(watch.since(1)) is None
+        check()
