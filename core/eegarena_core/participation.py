@@ -3,7 +3,7 @@
 import hashlib
 from datetime import datetime
 
-from sqlalchemy import ForeignKey
+from sqlalchemy import ForeignKey, bindparam, func, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from eegarena_core import competitions, organisers
@@ -49,32 +49,49 @@ class ParticipationView(View):
     obstacle: str | None
 
 
+_STANDING = (
+    select(User.verified, func.coalesce(User.ban, Participant.ban), Participant.user_id.is_not(None))
+    .add_columns(Participant.approved, Acceptance.accepted_at)
+    .outerjoin_from(
+        User,
+        Participant,
+        (Participant.user_id == User.id) & (Participant.competition_id == bindparam("competition")),
+    )
+    .outerjoin(
+        Acceptance,
+        (Acceptance.user_id == User.id)
+        & (Acceptance.competition_id == bindparam("competition"))
+        & (Acceptance.rules_hash == bindparam("rules")),
+    )
+    .where(User.id == bindparam("user"))
+)
+
+
 def rules_hash(competition: Competition) -> str:
     return hashlib.sha256(competition.rules.encode()).hexdigest()
 
 
 def get(db: Session, settings: Settings, user: UserView, competition: Competition) -> ParticipationView:
-    account, row = db.get_one(User, user.id), db.get(Participant, (competition.id, user.id))
-    accepted = db.get(Acceptance, (competition.id, user.id, rules_hash(competition)))
-    approved = row is not None and row.approved
+    asked = {"user": user.id, "competition": competition.id, "rules": rules_hash(competition)}
+    verified, ban, registered, approved, accepted_at = db.execute(_STANDING, asked).one()
     awaits = competition.needs_approval and not (approved or organisers.organises(db, user, competition.id))
-    ban, obstacle = account.ban or (row.ban if row else None), None
+    obstacle = None
     if ban:
         obstacle = _banned(competition, ban)
-    elif settings.needs_verification and not account.verified:
+    elif settings.needs_verification and not verified:
         mend = "Follow the link that we sent" if settings.smtp_host else "Ask an admin for a link"
         obstacle = f"Your e-mail address is not confirmed yet. {mend}, or see your account page."
-    elif competition.rules and accepted is None:
+    elif competition.rules and accepted_at is None:
         obstacle = "Accept the current rules first: on the Team page, or with `eegarena rules --accept`."
-    elif awaits and row is None:
+    elif awaits and not registered:
         obstacle = "Ask to take part first: on the Team page, or with `eegarena rules --accept`."
     elif awaits:
         obstacle = "The organisers have not approved you yet. You can submit once they have."
     return ParticipationView(
         rules=competition.rules,
         rules_hash=rules_hash(competition),
-        accepted_at=accepted.accepted_at if accepted else None,
-        registered=row is not None,
+        accepted_at=accepted_at,
+        registered=registered,
         awaits_approval=awaits,
         ban=ban,
         obstacle=obstacle,

@@ -3,7 +3,7 @@
 import secrets
 from datetime import datetime, timedelta
 
-from sqlalchemy import ForeignKey, UniqueConstraint, delete, func, select
+from sqlalchemy import ForeignKey, UniqueConstraint, bindparam, delete, func, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from eegarena_core import competitions, names, participation
@@ -119,12 +119,15 @@ def mark_baseline(db: Session, competition: str | None, name: str, *, baseline: 
     return _view(db, team)
 
 
+_OF_USER = (
+    select(Team)
+    .join(Membership, Membership.team_id == Team.id)
+    .where(Membership.user_id == bindparam("user"), Membership.competition_id == bindparam("competition"))
+)
+
+
 def team_of(db: Session, user: UserView, competition_id: int) -> Team | None:
-    return db.scalar(
-        select(Team)
-        .join(Membership, Membership.team_id == Team.id)
-        .where(Membership.user_id == user.id, Membership.competition_id == competition_id)
-    )
+    return db.scalar(_OF_USER, {"user": user.id, "competition": competition_id})
 
 
 def tied_to(db: Session, user: UserView, competition_id: int) -> Team | None:
