@@ -24,6 +24,10 @@ ARCHIVE_BODY = {
 }
 
 KindOption = Annotated[Kind | None, Query(description="By default the first bytes decide.")]
+IdOption = Annotated[
+    str | None,
+    Query(alias="id", pattern="^[0-9a-f]{24}$", description="A random id for it, so that a repeat is safe."),
+]
 PRETRAINING = 'The data that the entry was pretrained on, or "nothing". Needed where labels are public.'
 
 
@@ -75,6 +79,7 @@ async def upload_submission(
     filename: str = "",
     note: Annotated[str, Query(max_length=LONGEST_NOTE)] = "",
     pretrained_on: Annotated[str, Query(description=PRETRAINING)] = "",
+    public_id: IdOption = None,
     content_length: Annotated[int | None, Header(include_in_schema=False)] = None,
 ) -> SubmissionView:
     """Queue a zip or a saved image. The token, phase, size and quota are checked before it is read."""
@@ -90,6 +95,7 @@ async def upload_submission(
         size=content_length,
         kind=kind,
         pretrained_on=pretrained_on,
+        public_id=public_id,
         now=utc_now(),
     )
     try:
