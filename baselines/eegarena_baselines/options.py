@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegarena._numbers import readings
+from eegarena._numbers import is_whole, readings
 from eegarena_baselines.errors import BaselineError
 from eegarena_baselines.packed import OPTIONS
 
@@ -46,7 +46,7 @@ class Option:
         found = readings(text)
         # A comma that could be either mark is refused.
         number = None if "," in text and len(set(found.values())) > 1 else next(iter(found.values()), None)
-        if number is None or not low <= number <= high or (whole and not number.is_integer()):
+        if number is None or not low <= number <= high or (whole and not is_whole(text, number)):
             return None, wanted
         return int(number) if whole else number, wanted
 

@@ -27,6 +27,11 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING_NUMBER
 
 
+def is_whole(text: str, number: float) -> bool:
+    """Whether `text`, read as `number`, is surely a whole one: to some, 1.000 is a thousand."""
+    return number.is_integer() and not TWO_READINGS.fullmatch(text.strip())
+
+
 def readings(cell: str) -> dict[str, float]:
     """Give the value of a cell under each decimal mark that fits it: '1,234' has two, 'abc' has none."""
     text = cell.lower()

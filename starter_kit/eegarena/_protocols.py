@@ -12,7 +12,7 @@ from typing import Any
 
 from eegarena._errors import ArenaError
 from eegarena._hashing import hash_value
-from eegarena._numbers import TWO_READINGS
+from eegarena._numbers import TWO_READINGS, is_whole
 
 
 class ProtocolError(ArenaError):
@@ -172,7 +172,7 @@ def _value(name: str, value: object) -> object:
         return None
     low, high = RANGES[name]
     whole, number = isinstance(low, int), _number(value)
-    if not low <= number <= high or (whole and not number.is_integer()):
+    if not low <= number <= high or (whole and not is_whole(str(value), number)):
         kind = f"a whole number from {low} to {high}" if whole else f"a number from {low:g} to {high:g}"
         raise ProtocolError(f"{name} must be {kind}{', or none' * optional}; got {value!r:.60}.")
     return int(number) if whole else number + 0.0  # Adding zero turns -0.0 into 0.0.

@@ -24,6 +24,7 @@ def test_options_and_their_defaults_go_into_the_zip_with_the_file_that_one_names
         ("patch-encoder", {"deep": 3}, "Its options are heads, depth, checkpoint"),
         ("patch-encoder", {"depth": "2.5"}, "whole number from 1 to 48"),
         ("patch-encoder", {"depth": "nan"}, "whole number"),
+        ("xdawn-lda", {"hmm_windows": "2.000"}, "whole number"),
         ("patch-encoder", {"checkpoint": "absent.pt"}, "none at absent.pt"),
         ("tangent-space", {"c": "1,000"}, "must be a number"),
         ("constant", {"c": 1}, "It takes none"),

@@ -61,6 +61,7 @@ def test_spellings_of_one_value_are_one_protocol():
         ({"epochs": None}, "whole number"),
         ({"seeds": "0,1,2"}, "whole number"),
         ({"steps": "1,000"}, "whole number"),
+        ({"steps": "1.000"}, "whole number"),
         ({"learning_rate": "nan"}, "must be a number"),
         ({"window_s": "inf"}, "or none"),
     ],
