@@ -66,7 +66,6 @@ def measure(
     return {
         "cpu_seconds": statistics.median(times),
         "loop_cpu_seconds": plain,
-        "times_faster": plain / statistics.median(times),
         "largest_difference": float(np.abs(ours[:looped] - theirs).max()),
     }
 

@@ -1,6 +1,5 @@
 """The file from which an interrupted training resumes."""
 
-import os
 import pickle
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 import torch
 
+from eegarena._drafts import writing_whole
 from eegarena_baselines.errors import BaselineError
 from eegarena_baselines.settings import flag
 
@@ -25,15 +25,8 @@ class Checkpoint:
 
     def save(self, task: str, state: dict[str, Any]) -> None:
         self.tasks[task] = state
-        partial = self.path.with_name(f"{self.path.name}.partial")
-        try:
-            with partial.open("wb") as file:
-                torch.save({"run": self.run, "tasks": self.tasks}, file)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(self.path)
-        finally:
-            partial.unlink(missing_ok=True)
+        with writing_whole(self.path) as file:
+            torch.save({"run": self.run, "tasks": self.tasks}, file)
 
     def _load(self) -> None:
         if not self.path.exists():

@@ -8,6 +8,7 @@ import torch
 
 from eegarena import ReleaseTask
 from eegarena_baselines.checkpoints import Checkpoint
+from eegarena_baselines.devices import usable
 from eegarena_baselines.errors import BaselineError
 from eegarena_baselines.fitting import Fit
 from eegarena_baselines.settings import Settings
@@ -59,9 +60,4 @@ def find_device(name: str) -> torch.device:
     name = name.strip().lower()
     if name == "auto":
         return torch.accelerator.current_accelerator(check_available=True) or torch.device("cpu")
-    try:
-        torch.zeros(1, device=name).item()
-    except (RuntimeError, AssertionError, ImportError) as error:
-        cause = str(error).partition("\n")[0][:150]
-        raise BaselineError(f"torch cannot use --device {name} ({cause}). Try cpu, cuda or mps.") from None
-    return torch.device(name)
+    return usable(name)

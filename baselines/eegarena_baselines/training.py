@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from eegarena import BehaviourItem, FactorsItem, ReleaseTask, Task
+from eegarena._inputs import make_task, read_json
 from eegarena_baselines import constant
 from eegarena_baselines.linear import Floats
 from eegarena_baselines.ridge import fit_ridge
@@ -31,7 +32,7 @@ def train_ridge(features: Features, tasks: Sequence[ReleaseTask], folder: Path, 
     """Read a subject at a time, and keep only the features."""
     done, total = 0, sum(len(np.unique(task.truth()["subject"])) for task in tasks)
     for task in tasks:
-        described, rows = _as_a_model_sees_it(task, folder), []
+        described, rows = make_task(read_json(task._inputs / "task.json"), folder=folder, device="cpu"), []
         for item, _ in task.labelled():
             rows.append(features(item, described))
             done += 1
@@ -43,16 +44,3 @@ def train_ridge(features: Features, tasks: Sequence[ReleaseTask], folder: Path, 
 def _targets(task: ReleaseTask) -> dict[str, Floats]:
     truth = task.truth()
     return {output.name: truth[output.name].astype(float) for output in task.spec.outputs}
-
-
-def _as_a_model_sees_it(task: ReleaseTask, folder: Path) -> Task:
-    return Task(
-        name=task.name,
-        sfreq=task.layout.sfreq,
-        ch_names=list(task.layout.ch_names),
-        ch_positions=task.layout.ch_positions,
-        outputs={output.name: output.shape for output in task.spec.outputs},
-        classes=list(task.spec.classes),
-        device="cpu",
-        folder=folder,
-    )

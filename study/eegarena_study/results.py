@@ -1,7 +1,6 @@
 """A cell's result, and its folder. result.json is written last, so a cell is finished or it is not."""
 
 import json
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from eegarena._drafts import writing_whole
 from eegarena._release import Columns, Release
 from eegarena._text import plain_name
 from eegarena._units import score_predictions
@@ -110,9 +110,5 @@ def load(folder: Path) -> Result | None:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    partial = path.with_name(f".{path.name}.partial")
-    with partial.open("wb") as file:
+    with writing_whole(path) as file:
         file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)

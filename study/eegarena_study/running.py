@@ -1,6 +1,5 @@
 """Run the cells that have no result yet. Whatever is made appears whole, so any kill can be resumed."""
 
-import fcntl
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -9,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from eegarena._combining import derive
+from eegarena._drafts import locked
 from eegarena._errors import ArenaError
 from eegarena._release import Release
 from eegarena_study import models, results
@@ -44,11 +44,10 @@ def holding(out: Path) -> Iterator[None]:
     if out.exists() and not (out.is_dir() and ((out / _LOCK).exists() or not any(out.iterdir()))):
         raise StudyError(f"{out} exists and is not a study's folder. Give --out a new or empty folder.")
     out.mkdir(parents=True, exist_ok=True)
-    with (out / _LOCK).open("a") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise StudyError(f"A study is running in {out}. Wait for it, or give another --out.") from None
+    (out / _LOCK).touch()
+    with locked(out / _LOCK) as got:
+        if got is False:
+            raise StudyError(f"A study is running in {out}. Wait for it, or give another --out.")
         shutil.rmtree(out / "scratch", ignore_errors=True)
         (out / "scratch").mkdir()
         try:

@@ -1,4 +1,5 @@
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
@@ -159,3 +160,9 @@ def test_a_silent_workers_cell_goes_to_another_and_fails_if_that_keeps_happening
         assert claim(2) is None
         with arena.read() as db:
             assert study_cells.next_finished(db, "s").error_message == "It lost its worker 2 times."
+
+
+def test_a_study_runs_where_nothing_can_be_locked(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "fcntl", None)
+    with running.holding(tmp_path):
+        assert (tmp_path / "scratch").is_dir()

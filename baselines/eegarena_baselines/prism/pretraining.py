@@ -1,8 +1,6 @@
 """Pretrain PRISM on folders of unlabelled recordings. Files appear whole, so any kill can be resumed."""
 
-import fcntl
 import hashlib
-import os
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
@@ -13,6 +11,7 @@ from typing import Any
 import torch
 from torch.utils.data import DataLoader
 
+from eegarena._drafts import locked, writing_whole
 from eegarena_baselines.checkpoints import Checkpoint
 from eegarena_baselines.errors import BaselineError
 from eegarena_baselines.prism import corpus, weights
@@ -69,7 +68,8 @@ def pretrain(
         if not leads:
             return None
         about |= {"losses": learner.history(), "precision": learner.precision, "processes": processes.count}
-        _publish(weights.contents(learner.model.backbone, settings.size, run | about), work, out)
+        with writing_whole(out) as file:
+            torch.save(weights.contents(learner.model.backbone, settings.size, run | about), file)
         shutil.rmtree(work)
     missed = [each._asdict() for each in left_out]
     return {
@@ -95,15 +95,10 @@ def _check(out: Path, state: Path, settings: Pretraining) -> None:
 @contextmanager
 def _holding(work: Path) -> Iterator[None]:
     work.mkdir(parents=True, exist_ok=True)
-    lock = os.open(work, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise BaselineError(f"A pretraining is running in {work}. Give another --out.") from None
+    with locked(work) as got:
+        if got is False:
+            raise BaselineError(f"A pretraining is running in {work}. Give another --out.")
         yield
-    finally:
-        os.close(lock)
 
 
 def _read(
@@ -164,11 +159,3 @@ def _learn(
     # The first process is about to delete the cache.
     processes.gather(None)
     return learner
-
-
-def _publish(contents: dict[str, object], work: Path, out: Path) -> None:
-    with (work / "encoder.partial").open("wb") as file:
-        torch.save(contents, file)
-        file.flush()
-        os.fsync(file.fileno())
-    (work / "encoder.partial").replace(out)

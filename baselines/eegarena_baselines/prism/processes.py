@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import torch
 from torch import distributed
 
-from eegarena_baselines.errors import BaselineError
+from eegarena_baselines.devices import usable
 
 Value = TypeVar("Value")
 # One process may wait long for another to preprocess its share of a large corpus.
@@ -65,9 +65,4 @@ def _device(name: str, processes: int) -> torch.device:
         name = "cuda" if torch.cuda.is_available() else "cpu"
     if name == "cuda" and processes > 1:
         name = f"cuda:{os.environ.get('LOCAL_RANK', '0')}"
-    try:
-        torch.zeros(1, device=name).item()
-    except (RuntimeError, AssertionError, ImportError) as error:
-        cause = str(error).splitlines()[0][:120]
-        raise BaselineError(f"--device {name:.60} cannot be used here ({cause}). Try --device cpu.") from None
-    return torch.device(name)
+    return usable(name)
