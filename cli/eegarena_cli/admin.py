@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from eegarena_cli import admin_backup, output
+from eegarena_cli.options import first_line
 from eegarena_cli.server_folder import DirOption, open_arena
 
 if TYPE_CHECKING:
@@ -217,7 +218,7 @@ def list_workers(folder: DirOption = None, as_json: output.JsonFlag = False) -> 
 
 @app.command()
 def logs(
-    submission: Annotated[str, typer.Argument(help="The submission's id.")],
+    submission_id: Annotated[str, typer.Argument(metavar="ID", help="The submission's id.")],
     folder: DirOption = None,
     as_json: output.JsonFlag = False,
 ) -> None:
@@ -225,7 +226,7 @@ def logs(
     with open_arena(folder) as arena, arena.read() as db:
         from eegarena_core import oversight
 
-        found = oversight.runs_of(db, submission)
+        found = oversight.runs_of(db, submission_id)
     if as_json:
         _print_list("runs", found)
         return
@@ -238,7 +239,7 @@ def _read_password() -> str:
     """Never an option: other users of the machine can read a command line."""
     if sys.stdin.isatty():
         return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
-    return sys.stdin.readline().rstrip("\r\n")
+    return first_line()
 
 
 def _report(view: "BaseModel", message: str, as_json: bool) -> None:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from eegarena_cli import baselines_maps, baselines_pretrain, extras, output
+from eegarena_cli.options import pairs, repeatable
 
 app = typer.Typer(help="Train and pack the reference models.", no_args_is_help=True)
 app.command()(baselines_pretrain.pretrain)
@@ -103,25 +104,25 @@ def pack(
     name: Name,
     out: Zip,
     option: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="One of the baseline's options. Repeatable.")
+        list[str] | None, repeatable("--option", "KEY=VALUE", "One of the baseline's options.")
     ] = None,
     as_json: output.JsonFlag = False,
 ) -> None:
     """Write a baseline that needs no training beforehand as a submission."""
     from eegarena_baselines import catalogue
-    from eegarena_baselines.errors import BaselineError
 
-    options = {}
-    for pair in option or ():
-        key, equals, options[key] = pair.partition("=")
-        if not equals:
-            raise BaselineError(f"--option takes KEY=VALUE, such as depth=4; got {pair!r}.")
+    options = pairs("--option", option)
     baseline = catalogue.find(name)
     _report(baseline.name, out, catalogue.pack(name, out, options=options), as_json, baseline.kinds)
 
 
 def _served(tasks: Sequence[str], kinds: Sequence[str]) -> str:
-    return ", ".join([*tasks, f"any {' or '.join(kinds)} of windows"] if kinds else tasks)
+    from eegarena_baselines.baseline import ANY_KIND, WINDOW_TASKS
+
+    if not kinds:
+        return ", ".join(tasks)
+    benchmarks = "every benchmark task" + ("" if kinds == ANY_KIND else " with classes")
+    return ", ".join([*(task for task in tasks if task not in WINDOW_TASKS), benchmarks])
 
 
 def _report(name: str, out: Path, tasks: Sequence[str], as_json: bool, kinds: Sequence[str] = ()) -> None:

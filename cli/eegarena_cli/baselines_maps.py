@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from eegarena_cli import extras, output
-from eegarena_cli.study import _pairs
+from eegarena_cli.options import pairs, repeatable
 
 
 def scalp_maps(
@@ -16,12 +16,9 @@ def scalp_maps(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The picture to write: .png, .svg or .pdf.")],
     task: Annotated[str | None, typer.Option(help="Needed if the release has several.")] = None,
     fold: Annotated[int, typer.Option(help="The fold to train on, counted from 1.")] = 1,
-    option: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="One of MST's options. Repeatable.")
-    ] = None,
+    option: Annotated[list[str] | None, repeatable("--option", "KEY=VALUE", "One of MST's options.")] = None,
     settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a training factor. Repeatable."),
+        list[str] | None, repeatable("--set", "KEY=VALUE", "Change a training factor.")
     ] = None,
     every_frequency: Annotated[
         bool, typer.Option("--every-frequency", help="Draw all 20, not one for each band.")
@@ -29,7 +26,7 @@ def scalp_maps(
     as_json: output.JsonFlag = False,
 ) -> None:
     """Train MST on one fold, and draw its spatial filters as scalp maps."""
-    options, changes = _pairs("--option", option), _pairs("--set", settings)
+    options, changes = pairs("--option", option), pairs("--set", settings)
     extras.require("data", "neural")
     from eegarena import Release
     from eegarena_baselines.errors import BaselineError

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from eegarena_cli import intervals, output
-from eegarena_cli.leaderboard import CompetitionOption, PhaseOption, UrlOption
+from eegarena_cli.options import CompetitionOption, PhaseOption, UrlOption
 
 
 def compare(

@@ -42,6 +42,9 @@ def apply(
     lines = [*applied["changes"], *(f"Warning: {warning}" for warning in applied["warnings"])]
     if lines and dry_run:
         lines = ["Dry run, so nothing is saved. Applying would do this:", *lines, "", applied["diff"]]
+    elif any(line.startswith("-") for line in applied["diff"].splitlines()):
+        # It may have been edited on the web since the file was written.
+        lines += ["", "The lines marked - were on the server, and are replaced:", applied["diff"]]
     print(output.inert("\n".join(lines) or f"{applied['competition']['slug']} is up to date"))
 
 
@@ -55,7 +58,7 @@ def export(
     """Print a competition's file, with what has been edited on the web."""
     if url:
         with closing(_connect(url, folder)) as api:
-            slugs = [competition] if competition else _slugs(api)
+            slugs = [competition] if competition else api.slugs()
             if len(slugs) != 1:
                 raise typer.BadParameter(
                     f"Name a competition. This server has: {', '.join(slugs) or 'none'}."
@@ -87,17 +90,11 @@ def apply_file(file: Path, folder: Path | None, *, dry_run: bool = False) -> "Ap
 
 
 def _connect(url: str, folder: Path | None) -> "Connection":
-    from eegarena._connection import Connection
-    from eegarena._credentials import find_server, find_token
+    from eegarena._connection import connect
 
     if folder:
         raise typer.BadParameter("Give --url or --dir, not both.")
-    address = find_server(url)
-    return Connection(address, find_token(address))
-
-
-def _slugs(api: "Connection") -> list[str]:
-    return [each["slug"] for each in api.get("competitions")["competitions"]]
+    return connect(url)
 
 
 def _send(api: "Connection", file: Path, *, dry_run: bool) -> Any:
@@ -107,6 +104,6 @@ def _send(api: "Connection", file: Path, *, dry_run: bool) -> Any:
     text = read_text(file, max_bytes=MAX_BYTES)
     slug, body = parse_competition_file(text, str(file)).slug, {"file": text, "dry_run": dry_run}
     # The server hashes a new release's files before it answers.
-    if slug in _slugs(api):
+    if slug in api.slugs():
         return api.send("PUT", "competitions", slug, "manage", "file", json=body, timeout=3600)
     return api.send("POST", "admin", "competitions", json=body, timeout=3600)

@@ -3,13 +3,13 @@
 import signal
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from eegarena_cli import data_audit, data_download, data_merge, data_simulate, extras, output
+from eegarena_cli import data_audit, data_download, data_merge, data_releases, data_simulate, extras, output
+from eegarena_cli.options import pairs, repeatable
 
 app = typer.Typer(
     help="Download, inspect, prepare and simulate data sets.", no_args_is_help=True, rich_markup_mode=None
@@ -82,11 +82,7 @@ def prepare(
     ] = "strict",
     settings: Annotated[
         list[str] | None,
-        typer.Option(
-            "--set",
-            metavar="KEY=VALUE",
-            help="Change a factor (split=k-fold) or a step (recipe.band_hz=1,40). Repeatable.",
-        ),
+        repeatable("--set", "KEY=VALUE", "Change a factor (split=k-fold) or a step (recipe.band_hz=1,40)."),
     ] = None,
     labels: Labels = None,
     corrections: Corrections = None,
@@ -120,7 +116,7 @@ def prepare(
             tasks=task or (),
             task_file=task_file,
             protocol=protocol,
-            settings=dict(map(_setting, settings or ())),
+            settings=pairs("--set", settings),
             labels=labels,
             corrections=corrections,
             min_minutes=min_minutes,
@@ -128,25 +124,7 @@ def prepare(
             jobs=jobs,
             progress=progress,
         )
-    report: dict[str, Any] = {
-        "path": str(release.path),
-        "hash": release.hash,
-        "dataset": release.dataset,
-        "simulated": release.simulated,
-        "subjects": len(release.subjects),
-        "tasks": {
-            name: {
-                "subjects": len(set(prepared.truth()["subject"])),
-                "rows": prepared.rows,
-                "folds": len(prepared.folds),
-                "protocol": prepared.protocol_name,
-                "protocol_hash": prepared.protocol_hash,
-            }
-            for name, prepared in release.tasks.items()
-        },
-        "left_out": [asdict(entry) for entry in release.left_out],
-        "notes": list(release.notes),
-    }
+    report = data_releases.describe(release)
     if as_json:
         output.print_json(report)
         return
@@ -160,7 +138,7 @@ def prepare(
                 f"{counts['subjects']:,}",
                 f"{counts['rows']:,}",
                 str(counts["folds"] or ""),
-                f"{counts['protocol']} {counts['protocol_hash'][:12]}",
+                "{name} {hash:.12}".format(**counts["protocol"]),
             )
             for name, counts in report["tasks"].items()
         ],
@@ -172,13 +150,6 @@ app.command()(data_simulate.simulate)
 app.command()(data_download.download)
 app.command()(data_merge.merge)
 app.command()(data_audit.audit)
-
-
-def _setting(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise typer.BadParameter(f"Write KEY=VALUE, such as epochs=10, not {text!r}.", param_hint="--set")
-    return key, value
 
 
 def _print_remarks(title: str, entries: Sequence[Mapping[str, Any]], notes: Sequence[str], rest: str) -> None:

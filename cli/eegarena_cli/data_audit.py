@@ -8,8 +8,6 @@ import typer
 
 from eegarena_cli import extras, output
 
-# 1 is any command's error, and 2 a wrong use of it.
-_FOUND = 3
 _MOST_LISTED = 40
 
 
@@ -31,7 +29,7 @@ def audit(
     else:
         _print(report)
     if report["leaks"] or (strict and report["warnings"]):
-        raise typer.Exit(_FOUND)
+        raise typer.Exit(output.FOUND)
 
 
 def _print(report: Mapping[str, Any]) -> None:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from eegarena_cli import output
-from eegarena_cli.leaderboard import CompetitionOption, UrlOption
+from eegarena_cli import data_releases, output
+from eegarena_cli.options import CompetitionOption, UrlOption
 
 
 def download(
@@ -28,8 +28,7 @@ def download(
             name, out, url=url, competition=competition, progress=progress, on_outage=output.say
         )
     if as_json:
-        facts = {key: getattr(release, key) for key in ("hash", "dataset", "simulated")}
-        output.print_json({"path": str(release.path), **facts, "tasks": list(release.tasks)})
+        output.print_json(data_releases.describe(release))
         return
     about = (
         f"{len(release.subjects):,}{' simulated' * release.simulated} subjects; {', '.join(release.tasks)}"

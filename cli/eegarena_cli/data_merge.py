@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from eegarena_cli import output
+from eegarena_cli import data_releases, output
 
 
 def merge(
@@ -19,18 +19,9 @@ def merge(
     opened = [Release(path) for path in releases]
     with output.progress("Merging") as progress:
         merged = _combining.merge(opened, out, progress=progress)
-    tasks = {
-        name: {
-            "rows": task.rows,
-            "folds": len(task.folds),
-            "protocol": {"name": task.protocol_name, "hash": task.protocol_hash},
-        }
-        for name, task in merged.tasks.items()
-    }
     notes = [*merged.notes, *_combining.protocol_notes(merged)]
     if as_json:
-        facts = {"hash": merged.hash, "dataset": merged.dataset, "simulated": merged.simulated}
-        output.print_json({"path": str(merged.path), **facts, "tasks": tasks, "notes": notes})
+        output.print_json(data_releases.describe(merged) | {"notes": notes})
         return
     rows = [
         (name, task.protocol_name, task.protocol_hash[:12], str(len(task.folds)), f"{task.rows:,}")

@@ -37,10 +37,10 @@ def simulate(
 ) -> None:
     """Write simulated EEG in the layout of a real data set."""
     extras.require("data")
-    from eegarena_datasets import _simulate
+    import eegarena_datasets
 
     with output.progress("Simulating recordings") as progress:
-        made = _simulate.simulate(
+        made = eegarena_datasets.simulate(
             dataset,
             out,
             subjects=subjects,
@@ -52,7 +52,7 @@ def simulate(
             progress=progress,
         )
     if as_json:
-        output.print_json({**vars(made), "path": str(made.path), "subjects": len(made.subjects)})
+        output.print_json({**vars(made), "path": str(made.path.resolve()), "subjects": len(made.subjects)})
     else:
         print(
             f"Wrote simulated EEG to {output.inert(str(out))}. Subjects: {len(made.subjects):,}; "

@@ -1,21 +1,17 @@
 """eegarena evaluate: the worker's pipeline, at home."""
 
-import os
-from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from eegarena_cli import output
+from eegarena_cli import local_runs, output
 from eegarena_cli.evaluate_report import print_scores, with_intervals
-from eegarena_cli.replay import NOT_CLEAN, print_findings
+from eegarena_cli.replay import print_findings
 
 if TYPE_CHECKING:
     from eegarena import Evaluation, Release, RunFailure
-    from eegarena._requirements import Installer
-    from eegarena._sandbox import Sandbox
 
 
 def evaluate(
@@ -57,21 +53,18 @@ def evaluate(
     from eegarena import _evaluating, _pipeline, _replaying, _units
     from eegarena_scoring import TaskWeights
 
-    asked: dict[str, Any] = {"memory_mb": memory, "timeout_s": timeout, "gpus": gpus}
-    limits = eegarena.Limits(**{name: value for name, value in asked.items() if value is not None})
+    limits = local_runs.limits(memory_mb=memory, timeout_s=timeout, gpus=gpus)
     if submission is None and not image:
         raise eegarena.ArenaError("Name a zip or a folder with submission.py, or give --image.")
     submission = submission and _evaluating.existing(submission)
     if sandbox == "none" and memory is not None:
         output.say("Without a sandbox, --memory is not enforced.")
-    opened, installer = eegarena.Release(release), _installer(package_index, wheel_folder)
+    opened, installer = eegarena.Release(release), local_runs.installer(package_index, wheel_folder)
     names = _evaluating.chosen(task, [*opened.tasks])
     weights = {name: TaskWeights(opened.tasks[name].spec.weight) for name in names}
     findings = None
     try:
-        with _sandbox(sandbox, image, gpus, is_submission=submission is None) as place:
-            if gpus > place.gpus:
-                raise eegarena.ArenaError(f"--gpus is {gpus}, but nvidia-smi lists {place.gpus}. Lower it.")
+        with local_runs.sandbox(sandbox, gpus, image, is_submission=submission is None) as place:
             log = partial(output.say, end="")
             result = _pipeline.evaluate(
                 submission,
@@ -92,11 +85,11 @@ def evaluate(
     except eegarena.RunFailure as failure:
         result = eegarena.Evaluation(error=failure, simulated=opened.simulated)
     if as_json:
-        output.print_json(with_intervals(result, opened) | ({"replay": findings} if replay else {}))
+        output.print_json(with_intervals(result, opened) | {"replay": findings})
     elif not result.error:
         _print(result, opened, findings)
     if findings and findings["verdict"] != "clean":
-        raise typer.Exit(NOT_CLEAN)
+        raise typer.Exit(output.FOUND)
     if result.error:
         _fail(result.error, could_install=bool(submission and not installer))
 
@@ -115,33 +108,3 @@ def _fail(error: "RunFailure", *, could_install: bool) -> NoReturn:
     if error.kind is FailureKind.MISSING_PACKAGE and could_install:
         output.say("If the competition installs requirements.txt, give --package-index or --wheel-folder.")
     raise typer.Exit(1)
-
-
-def _sandbox(
-    name: str, image: str | None, gpus: int, *, is_submission: bool
-) -> AbstractContextManager["Sandbox"]:
-    from eegarena._errors import ArenaError
-    from eegarena_worker.sandboxes import open_sandbox
-
-    if (image or gpus) and name not in ("auto", "docker"):
-        raise ArenaError(f"{'--image' if image else '--gpus'} needs --sandbox docker, not {name}.")
-    if image:
-        from eegarena_cli.evaluate_images import image_sandbox
-
-        return image_sandbox(image, _cache(), is_submission=is_submission)
-    return nullcontext(open_sandbox("docker" if gpus else name, image=os.environ.get("EEGARENA_IMAGE")))
-
-
-def _installer(index: str | None, folder: Path | None) -> "Installer | None":
-    if index is None and folder is None:
-        return None
-    from eegarena_worker.sandboxes.packages import PackageCache
-    from eegarena_worker.sandboxes.packages_index import Sources
-
-    return PackageCache(_cache() / "packages", Sources(index=index, folder=folder and folder.absolute()))
-
-
-def _cache() -> Path:
-    import platformdirs
-
-    return platformdirs.user_cache_path("eegarena")

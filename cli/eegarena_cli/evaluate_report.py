@@ -19,7 +19,7 @@ def with_intervals(result: "Evaluation", release: "Release") -> dict[str, Any]:
     from eegarena_scoring import resample
 
     if result.error:
-        return result.to_json()
+        return result.to_json() | {"interval": None, "interval_note": None, "task_intervals": {}}
     asked = [release.tasks[name] for name in (*result.tasks, *result.missing)]
     drawn = resample([task.spec for task in asked], {t.name: t.truth() for t in asked}, result.predictions)
     overall = drawn.overall.interval()
@@ -38,18 +38,21 @@ def print_scores(result: "Evaluation", release: "Release") -> None:
             _print_details(release.tasks[name], task.details)
     rows = []
     for name, task in result.tasks.items():
-        rows.append((name, "Score", f"{task.score:.4f}"))
+        rows.append((name, "Score", intervals.figure(task.score)))
         if bounds := drawn["task_intervals"].get(name):
             rows.append(("", "95% interval", intervals.span(bounds)))
         for metric in release.tasks[name].spec.metrics:
-            label = f"{metric.label} ({metric.unit})" if metric.unit else metric.label
-            rows.append(("", label, f"{task.metrics[metric.name]:.{metric.digits}f}"))
+            label = intervals.with_unit(metric.label, metric.unit)
+            rows.append(("", label, intervals.figure(task.metrics[metric.name], metric.digits)))
     rows += [(name, "Score", "missing") for name in result.missing]
     output.print_table(("Task", "Metric", "Value"), rows, text_columns=2)
     for name, failure in result.missing.items():
         print(output.inert(f"\n{name} counts its worst score. {failure}"))
     spread = f", 95% interval {intervals.span(drawn['interval'])}" if drawn["interval"] else ""
-    print(f"\nOverall: {result.overall:.4f}{spread}" + (" (on simulated data)" if result.simulated else ""))
+    print(
+        f"\nOverall: {intervals.figure(result.overall)}{spread}"
+        + (" (on simulated data)" if result.simulated else "")
+    )
     intervals.say_notes([drawn["interval_note"]])
 
 

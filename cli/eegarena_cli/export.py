@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from eegarena_cli import output
-from eegarena_cli.leaderboard import CompetitionOption, FinalFlag, PhaseOption, TaskOption, UrlOption
+from eegarena_cli.options import CompetitionOption, FinalFlag, PhaseOption, TaskOption, UrlOption
 
 
 def export(

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from eegarena_cli import evaluate, output
-from eegarena_cli.leaderboard import CompetitionOption, UrlOption
+from eegarena_cli import local_runs, output
+from eegarena_cli.options import CompetitionOption, UrlOption
 
 
 def final_report(
@@ -32,7 +32,7 @@ def final_report(
         text = client.final_report(competition=competition, phase=phase, organisers=organisers)
     out.write_bytes(text.encode())
     if as_json:
-        output.print_json({"path": str(out), "organisers": organisers})
+        output.print_json({"path": str(out.resolve()), "organisers": organisers})
     else:
         print(f"Wrote {out}")
 
@@ -71,11 +71,7 @@ def reproduce(
     with output.progress("Checking the release") as progress:
         opened.verify(progress=progress)
     limits = recipe.limits if gpus is None else replace(recipe.limits, gpus=gpus)
-    with evaluate._sandbox(sandbox, image, limits.gpus, is_submission=submission is None) as place:
-        if limits.gpus > place.gpus:
-            raise ArenaError(
-                f"The run wants {limits.gpus} GPUs, and this machine has {place.gpus}. Lower --gpus."
-            )
+    with local_runs.sandbox(sandbox, limits.gpus, image, is_submission=submission is None) as place:
         run = _pipeline.evaluate(
             submission,
             opened,
@@ -84,7 +80,7 @@ def reproduce(
             weights=recipe.weights,
             scored=False,
             partial=recipe.partial,
-            installer=evaluate._installer(package_index, wheel_folder),
+            installer=local_runs.installer(package_index, wheel_folder),
             log=partial(output.say, end=""),
         )
     if run.error:

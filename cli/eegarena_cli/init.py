@@ -22,7 +22,7 @@ def init(
 
     files = start_submission(folder, container=container, encoder=encoder)
     if as_json:
-        output.print_json({"path": str(folder), "files": files})
+        output.print_json({"path": str(folder.resolve()), "files": files})
         return
     entry = shlex.quote(str(folder))
     steps = [f"eegarena check {entry}", "eegarena data download --out data"]

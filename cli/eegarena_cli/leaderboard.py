@@ -6,17 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from eegarena_cli import intervals, output, results
+from eegarena_cli.options import CompetitionOption, FinalFlag, PhaseOption, TaskOption, UrlOption
 
 if TYPE_CHECKING:
     from eegarena._replies import Board, Column, PhaseTask, Row
-
-UrlOption = Annotated[
-    str | None, typer.Option("--url", metavar="URL", help="The server. Default: that of the last login.")
-]
-CompetitionOption = Annotated[str | None, typer.Option(metavar="SLUG", help="Default: the only one.")]
-PhaseOption = Annotated[str | None, typer.Option(metavar="NAME", help="Default: the current one.")]
-TaskOption = Annotated[str | None, typer.Option(metavar="NAME", help="Rank by this task alone.")]
-FinalFlag = Annotated[bool, typer.Option("--final", help="Rank each team's final entry, not its best.")]
 
 
 def leaderboard(
@@ -72,15 +65,15 @@ def print_board(board: "Board") -> None:
     else:
         _print_columns(board, [column for column in columns if not (column["task"] and column["metric"])])
         _print_uncertainty(board)
-        if declared := [row for row in board["leaderboard"] if row.get("pretrained_on")]:
+        if declared := [row for row in board["leaderboard"] if row["pretrained_on"]]:
             print()
             rows = [(str(row["rank"]), _team(row), str(row["pretrained_on"])) for row in declared]
             output.print_table(("Rank", "Team", "Pretrained on, as declared"), rows, text_columns=3)
         for task in phase["tasks"]:
-            if board.get("task") not in (None, task["name"]):
+            if board["task"] not in (None, task["name"]):
                 continue
             metrics = [each for each in columns if each["metric"] and each["task"] == task["name"]]
-            if metrics or task.get("protocol"):
+            if metrics or task["protocol"]:
                 print(output.inert(f"\n{task['title']} ({task['name']}){simulated}{_terms(task)}"))
                 _print_columns(board, metrics)
 
@@ -88,9 +81,7 @@ def print_board(board: "Board") -> None:
 def _print_uncertainty(board: "Board") -> None:
     from eegarena._chances import chance
 
-    # An older server sends none.
-    if not (sure := board.get("uncertainty")):
-        return
+    sure = board["uncertainty"]
     against = {"better": "better", "worse": "worse", "unclear": "cannot be told", None: ""}
     header = ("Rank", "Team", "95% interval", "Could rank", "Chance of first", "Against baseline")
     width = (6 if sure["baseline"] else 5) if sure["paired"] else 3
@@ -114,7 +105,7 @@ def _print_uncertainty(board: "Board") -> None:
 
 
 def _terms(task: "PhaseTask") -> str:
-    if not (protocol := task.get("protocol")):
+    if not (protocol := task["protocol"]):
         return ""
     words = " ".join(filter(None, ["Protocol", protocol["name"], protocol["hash"][:12]]))
     return f"\n{words}" + "; public labels" * task["public_labels"]
@@ -126,7 +117,10 @@ def _print_columns(board: "Board", columns: list["Column"]) -> None:
     names = [["Rank", *(str(row["rank"]) for row in rows)], ["Team", *map(_team, rows)]]
     tables: list[list[list[str]]] = []
     for column in columns:
-        cells = [results.with_unit(column["label"], column["unit"]), *(_figure(row, column) for row in rows)]
+        cells = [
+            intervals.with_unit(column["label"], column["unit"]),
+            *(_figure(row, column) for row in rows),
+        ]
         if not tables or _width([*tables[-1], cells]) > shutil.get_terminal_size((100, 24)).columns:
             tables.append([*names])
         tables[-1].append(cells)
@@ -148,5 +142,4 @@ def _team(row: "Row") -> str:
 def _figure(row: "Row", column: "Column") -> str:
     from eegarena._board_csv import figure_of
 
-    value = figure_of(row, column)
-    return "" if value is None else f"{value:.{column['digits']}f}"
+    return intervals.figure(figure_of(row, column), column["digits"])

@@ -19,6 +19,7 @@ request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 _SECRET_VARIABLES = (
     "EEGARENA_METRICS_TOKEN",
     "EEGARENA_S3_SECRET_KEY",
+    "EEGARENA_SMTP_PASSWORD",
     "AWS_SECRET_ACCESS_KEY",
     "AWS_SESSION_TOKEN",
 )

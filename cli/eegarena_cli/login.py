@@ -10,6 +10,7 @@ import typer
 
 from eegarena._errors import ArenaError
 from eegarena_cli import output
+from eegarena_cli.options import first_line
 
 
 def login(
@@ -39,9 +40,9 @@ def login(
             # A wrong address is found out before a password is typed or sent.
             client.competitions()
             username = username or typer.prompt("Username or e-mail address", err=True)
-            password = _first_line() if password_stdin else getpass.getpass()
+            password = first_line() if password_stdin else getpass.getpass()
             token = client.login(username, password, name=f"eegarena login on {platform.node()[:60]}")
-    token = (_first_line() if token == "-" else token).strip()
+    token = (first_line() if token == "-" else token).strip()
     with Client(address, token=token) as client:
         username = client.me()["username"]
     path = _credentials.save_token(address, token)
@@ -78,9 +79,3 @@ def logout(
         output.print_json({"url": address, "revoked": revoked})
     else:
         print(f"Signed out of {address}." if token else f"No login to {address} was kept.")
-
-
-def _first_line() -> str:
-    from eegarena._text import decode
-
-    return decode(sys.stdin.buffer.read(1 << 16), "Standard input").replace("\r", "\n").partition("\n")[0]

@@ -4,11 +4,14 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+
+# The exit code of a check that ran, and found something. 1 is any error, and 2 a mistyped command.
+FOUND = 3
 
 # Other people's text (team names, logs) must not steer the reader's terminal.
 _CONTROLS = {code: "\ufffd" for code in (*range(32), *range(127, 160)) if chr(code) not in "\n\t\r"}
@@ -37,7 +40,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, text_co
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, title in enumerate(header):
-        table.add_column(Text(title), justify="left" if index < text_columns else "right", overflow="fold")
+        side: Literal["left", "right"] = "left" if index < text_columns else "right"
+        table.add_column(Text(inert(title)), justify=side, overflow="fold")
     for row in rows:
         table.add_row(*(Text(inert(cell)) for cell in row))
     Console(width=None if sys.stdout.isatty() else 240).print(table)

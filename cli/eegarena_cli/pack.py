@@ -29,7 +29,7 @@ def pack(
     summary = _archives.inspect_archive(archive)
     if as_json:
         entries = [{"path": name, "reason": reason} for name, reason in sorted(left_out.items())]
-        output.print_json({"path": str(archive), **asdict(summary), "left_out": entries})
+        output.print_json({"path": str(archive.resolve()), **asdict(summary), "left_out": entries})
     else:
         for line in left_out_lines(left_out):
             print(output.inert(line))

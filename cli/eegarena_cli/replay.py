@@ -2,29 +2,29 @@
 
 import time
 from collections.abc import Mapping
+from contextlib import closing
 from functools import partial
 from typing import Annotated, Any
 
 import typer
 
 from eegarena_cli import output
-from eegarena_cli.leaderboard import CompetitionOption, PhaseOption, UrlOption
+from eegarena_cli.options import CompetitionOption, PhaseOption, UrlOption
 
 app = typer.Typer(help="For organisers: replay entries on a reshuffled subset.", no_args_is_help=True)
 
-# 1 is an error, and 2 a mistyped command.
-NOT_CLEAN = 3
 _POLL_SECONDS, _PATIENCE_SECONDS = 1, 300
 
 WaitFlag = Annotated[
-    bool, typer.Option("--wait", help=f"Wait for the verdicts. Exit with {NOT_CLEAN} unless all are clean.")
+    bool,
+    typer.Option("--wait", help=f"Wait for the verdicts. Exit with {output.FOUND} unless all are clean."),
 ]
 
 
 @app.command()
 def start(
-    submission: Annotated[
-        str | None, typer.Argument(help="An entry's id. Default: the prize candidates.")
+    submission_id: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="An entry's id. Default: the prize candidates.")
     ] = None,
     top: Annotated[int | None, typer.Option(metavar="N", help="How many teams. Default: 5.")] = None,
     competition: CompetitionOption = None,
@@ -34,15 +34,17 @@ def start(
     as_json: output.JsonFlag = False,
 ) -> None:
     """Have the workers replay the prize candidates, or one entry."""
-    if submission and top is not None:
+    if submission_id and top is not None:
         raise typer.BadParameter("Name an entry or give --top, not both.")
     asked = {"phase": phase} | ({} if top is None else {"top": top})
-    _report(url, competition, phase, submission, asked, wait=wait, as_json=as_json)
+    _report(url, competition, phase, submission_id, asked, wait=wait, as_json=as_json)
 
 
 @app.command()
 def show(
-    submission: Annotated[str | None, typer.Argument(help="An entry's id. Default: all of a phase.")] = None,
+    submission_id: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="An entry's id. Default: all of a phase.")
+    ] = None,
     competition: CompetitionOption = None,
     phase: PhaseOption = None,
     wait: WaitFlag = False,
@@ -50,7 +52,7 @@ def show(
     as_json: output.JsonFlag = False,
 ) -> None:
     """Show a phase's replays, or every check of one."""
-    _report(url, competition, phase, submission, None, wait=wait, as_json=as_json)
+    _report(url, competition, phase, submission_id, None, wait=wait, as_json=as_json)
 
 
 def print_findings(found: Mapping[str, Any]) -> None:
@@ -88,12 +90,11 @@ def _report(
     wait: bool,
     as_json: bool,
 ) -> None:
-    from eegarena import Client
-    from eegarena._connection import patiently
+    from eegarena._connection import connect, patiently
 
-    with Client(url) as client:
-        api, ending = client._api, ("submissions", submission, "replay") if submission else ("replays",)
-        path = ("competitions", client._slug(competition), "manage", *ending)
+    with closing(connect(url)) as api:
+        ending = ("submissions", submission, "replay") if submission else ("replays",)
+        path = ("competitions", api.slug(competition), "manage", *ending)
         reply = api.get(*path, phase=phase) if asked is None else api.send("POST", *path, json=asked)
         if wait:
             # By name, since the current phase may change meanwhile.
@@ -119,7 +120,7 @@ def _report(
         )
         print(output.inert(f"{reply['phase']} has no replay{why}"))
     if wait and any(each["verdict"] != "clean" for each in replays):
-        raise typer.Exit(NOT_CLEAN)
+        raise typer.Exit(output.FOUND)
 
 
 def _state(replay: Mapping[str, Any]) -> str:

@@ -21,17 +21,13 @@ def local_time(time: str) -> str:
     return f"{datetime.fromisoformat(time).astimezone():%Y-%m-%d %H:%M %Z}"
 
 
-def with_unit(label: str, unit: str) -> str:
-    return f"{label} ({unit})" if unit else label
-
-
 def state(submission: "Submission") -> str:
     if error := submission["error"]:
         return "cancelled" if error["kind"] == "cancelled" else f"failed ({error['kind']})"
     if submission["done"]:
         return submission["status"]
     place = f", place {submission['queue_position']}" if submission["queue_position"] else ""
-    if folds := submission.get("progress"):
+    if folds := submission["progress"]:
         place = f", {folds['done']} of {folds['total']} folds done"
     return f"{submission['status']}{_STAGES.get(submission['stage'], '')}{place}"
 
@@ -84,9 +80,9 @@ def print_submission(submission: "Submission", client: "Client") -> None:
         lines.append("It counts against your quota." if submission["uses_quota"] else "It cost no quota.")
     elif submission["score_withheld"]:
         lines.append("The score is shown once the phase has closed.")
-    elif step := submission.get("held_by"):
+    elif step := submission["held_by"]:
         lines.append(f"It did not clearly beat your best, {step}, so the Ladder shows that entry's score.")
-    for task, why in submission.get("missing_tasks", {}).items():
+    for task, why in submission["missing_tasks"].items():
         lines.append(f"No result on {task}, where it ranks last. {why or ''}".strip())
     if reason := submission["disqualification"]:
         lines.append(f"Disqualified: {reason}")
@@ -100,8 +96,10 @@ def print_submission(submission: "Submission", client: "Client") -> None:
 def _overall(submission: "Submission") -> str:
     if submission["overall"] is None:
         return "withheld" if submission["score_withheld"] else ""
-    held = " (your best so far)" if submission.get("held_by") else ""
-    return f"{submission['overall']:.4f}{held}" + (" (simulated)" if submission["simulated"] else "")
+    held = " (your best so far)" if submission["held_by"] else ""
+    return (
+        intervals.figure(submission["overall"]) + held + (" (simulated)" if submission["simulated"] else "")
+    )
 
 
 def _metrics(submission: "Submission", client: "Client") -> dict[tuple[str, str], "Metric"]:
@@ -121,13 +119,13 @@ def _metrics(submission: "Submission", client: "Client") -> dict[tuple[str, str]
 def _print_scores(submission: "Submission", metrics: dict[tuple[str, str], "Metric"]) -> None:
     rows = []
     for task, result in submission["tasks"].items():
-        rows.append((task, "Score", f"{result['score']:.4f}"))
+        rows.append((task, "Score", intervals.figure(result["score"])))
         for name, value in result["metrics"].items():
             metric = metrics.get((task, name))
-            label = with_unit(metric["label"], metric["unit"]) if metric else name
-            rows.append(("", label, f"{value:.{metric['digits'] if metric else 4}f}"))
+            label = intervals.with_unit(metric["label"], metric["unit"]) if metric else name
+            rows.append(("", label, intervals.figure(value, metric["digits"] if metric else 4)))
     if rows:
         print()
         output.print_table(("Task", "Metric", "Value"), rows, text_columns=2)
-    bounds = intervals.span(submission.get("interval"))
+    bounds = intervals.span(submission["interval"])
     print(f"\nOverall: {_overall(submission)}" + (bounds and f", 95% interval {bounds}"))

@@ -48,7 +48,7 @@ def score(
                 "metrics": result.metrics,
                 "interval": spread.bounds,
                 "interval_note": spread.note,
-                **({"details": result.details} if result.details else {}),
+                "details": result.details,
             }
         )
     else:
@@ -56,7 +56,7 @@ def score(
         if spread.bounds:
             rows.append(("95% interval", intervals.span(spread.bounds)))
         for metric in spec.metrics:
-            label = f"{metric.label} ({metric.unit})" if metric.unit else metric.label
+            label = intervals.with_unit(metric.label, metric.unit)
             rows.append((label, intervals.figure(result.metrics[metric.name], metric.digits)))
         output.print_table((spec.name, "Value"), rows)
     if spread.note:

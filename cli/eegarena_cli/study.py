@@ -6,11 +6,12 @@ import signal
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eegarena_cli import extras, output, server_folder
+from eegarena_cli import extras, local_runs, output, server_folder
+from eegarena_cli.options import pairs, repeatable
 
 if TYPE_CHECKING:
     from eegarena import Limits
@@ -19,17 +20,13 @@ if TYPE_CHECKING:
     from eegarena_study.results import Result
 
 
-def _repeatable(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=f"{text} Repeatable.")
-
-
 def study(
     file: Annotated[Path, typer.Argument(help="The study's YAML file.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or this study's, to resume it.")],
-    variables: Annotated[list[str] | None, _repeatable("--var", "NAME=VALUE", "Change a variable.")] = None,
-    roots: Annotated[list[str] | None, _repeatable("--root", "TASK=DIR", "Where a task's data is.")] = None,
-    settings: Annotated[list[str] | None, _repeatable("--set", "KEY=VALUE", "Fix a protocol factor.")] = None,
-    parts: Annotated[list[str] | None, _repeatable("--part", "NAME", "Run only this part.")] = None,
+    variables: Annotated[list[str] | None, repeatable("--var", "NAME=VALUE", "Change a variable.")] = None,
+    roots: Annotated[list[str] | None, repeatable("--root", "TASK=DIR", "Where a task's data is.")] = None,
+    settings: Annotated[list[str] | None, repeatable("--set", "KEY=VALUE", "Fix a protocol factor.")] = None,
+    parts: Annotated[list[str] | None, repeatable("--part", "NAME", "Run only this part.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List what would run.")] = False,
     retry: Annotated[bool, typer.Option("--retry", help="Run the failed cells again.")] = False,
     jobs: Annotated[int, typer.Option(min=1, max=256, help="Cells that run here at a time.")] = 1,
@@ -55,13 +52,12 @@ def study(
     if queue and not server:
         raise ArenaError("--queue chooses a server's workers. Add --server DIR, or remove it.")
     share = max(1, min(Limits().cpus, (os.cpu_count() or 1) // jobs)) if jobs > 1 else None
-    asked: dict[str, Any] = {"memory_mb": memory, "timeout_s": timeout, "gpus": gpus}
-    asked["cpus"] = share if cpus is None else cpus
-    limits = Limits(**{name: value for name, value in asked.items() if value is not None})
+    cpus = share if cpus is None else cpus
+    limits = local_runs.limits(memory_mb=memory, timeout_s=timeout, cpus=cpus, gpus=gpus)
     overrides = Overrides(
-        variables=_pairs("--var", variables),
-        roots=_pairs("--root", roots),
-        settings=_pairs("--set", settings),
+        variables=pairs("--var", variables),
+        roots=pairs("--root", roots),
+        settings=pairs("--set", settings),
         parts=parts or (),
     )
     plan = read_plan(file, out, overrides)
@@ -84,25 +80,15 @@ def study(
         raise typer.Exit(1)
 
 
-def _pairs(flag: str, written: list[str] | None) -> dict[str, str]:
-    from eegarena import ArenaError
-
-    pairs = [text.partition("=") for text in written or ()]
-    if bad := [name for name, sign, _ in pairs if not sign]:
-        raise ArenaError(f"{flag} takes NAME=VALUE; got {bad[0]!r}.")
-    return {name.strip(): os.path.expanduser(value.strip()) for name, _, value in pairs}  # noqa: PTH111
-
-
 @contextmanager
 def _place(
     server: Path | None, queue: str | None, sandbox: str, limits: "Limits", jobs: int
 ) -> Iterator["Place"]:
     if server is None:
-        from eegarena._evaluating import open_sandbox
         from eegarena_study.places import Here
 
-        image = os.environ.get("EEGARENA_IMAGE") if sandbox == "docker" or limits.gpus else None
-        yield Here(open_sandbox(sandbox, image, gpus=limits.gpus), limits, jobs, output.say)
+        with local_runs.sandbox(sandbox, limits.gpus) as place:
+            yield Here(place, limits, jobs, output.say)
         return
     with server_folder.open_arena(server) as arena:
         from eegarena_study.on_server import OnServer

@@ -9,7 +9,7 @@ import typer
 
 from eegarena._errors import ArenaError
 from eegarena_cli import output, results
-from eegarena_cli.leaderboard import CompetitionOption, PhaseOption, UrlOption
+from eegarena_cli.options import CompetitionOption, PhaseOption, UrlOption
 
 if TYPE_CHECKING:
     from eegarena import Client
@@ -215,7 +215,7 @@ def _follow(client: "Client", submission_id: str, on_log: Callable[[str], None])
     def on_status(submission: "Submission") -> None:
         # While the log flows, it tells how things are going.
         is_hidden = submission["stage"] == "hidden" and not submission["done"]
-        if submission["status"] == "queued" or is_hidden or submission.get("progress"):
+        if submission["status"] == "queued" or is_hidden or submission["progress"]:
             output.say(f"Now {results.state(submission)}.")
 
     try:

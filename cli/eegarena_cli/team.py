@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from eegarena_cli import output
-from eegarena_cli.leaderboard import CompetitionOption, UrlOption
+from eegarena_cli.options import CompetitionOption, UrlOption
 
 if TYPE_CHECKING:
     from eegarena import Client

@@ -21,20 +21,19 @@ def board_csv(board: Mapping[str, Any]) -> bytes:
         "withheld": not phase["scores_visible"],
     }
     for task in phase["tasks"]:
-        # An older server sends none of these.
-        if (protocol := task.get("protocol")) and board.get("task") in (None, task["name"]):
+        if (protocol := task["protocol"]) and board["task"] in (None, task["name"]):
             shared[f"{task['name']}.protocol"] = protocol["name"]
             shared[f"{task['name']}.protocol_hash"] = protocol["hash"]
             shared[f"{task['name']}.public_labels"] = task["public_labels"]
     keys = (*_ROW_KEYS, "submitted_at")
     text = io.StringIO()
     writer = csv.writer(text)
-    tasks = [task["name"] for task in phase["tasks"] if board.get("task") in (None, task["name"])]
+    tasks = [task["name"] for task in phase["tasks"] if board["task"] in (None, task["name"])]
     header = [*keys, *(column["key"] for column in columns), *shared, "pretrained_on"]
     writer.writerow(map(inert_cell, [*header, *_uncertainty({}, tasks)]))
     for row in board["leaderboard"]:
         figures = (figure_of(row, column) for column in columns)
-        cells = [*(row[key] for key in keys), *figures, *shared.values(), row.get("pretrained_on")]
+        cells = [*(row[key] for key in keys), *figures, *shared.values(), row["pretrained_on"]]
         writer.writerow(map(inert_cell, [*cells, *_uncertainty(row, tasks).values()]))
     return text.getvalue().encode("utf-8-sig")
 

@@ -6,8 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Self, cast
 
-from eegarena._connection import Connection, RequestError, patiently
-from eegarena._credentials import find_server, find_token
+from eegarena._connection import connect, patiently
 from eegarena._replies import Board, Comparison, Competition, Participation, Quota, Submission, Team, User
 
 _PATIENCE_SECONDS = 120.0
@@ -21,8 +20,7 @@ class Client:
     """
 
     def __init__(self, url: str | None = None, *, token: str | None = None) -> None:
-        address = find_server(url)
-        self._api = Connection(address, find_token(address) if token is None else token)
+        self._api = connect(url, token)
 
     @property
     def url(self) -> str:
@@ -53,29 +51,33 @@ class Client:
         return cast(list[Competition], self._api.get("competitions")["competitions"])
 
     def team(self, *, competition: str | None = None) -> Team:
-        return cast(Team, self._api.get("competitions", self._slug(competition), "team"))
+        return cast(Team, self._api.get("competitions", self._api.slug(competition), "team"))
 
     def create_team(self, name: str, *, competition: str | None = None) -> Team:
-        return cast(Team, self._api.post("competitions", self._slug(competition), "team", name=name))
+        return cast(Team, self._api.post("competitions", self._api.slug(competition), "team", name=name))
 
     def join_team(self, code: str, *, competition: str | None = None) -> Team:
-        return cast(Team, self._api.post("competitions", self._slug(competition), "team", "join", code=code))
+        return cast(
+            Team, self._api.post("competitions", self._api.slug(competition), "team", "join", code=code)
+        )
 
     def leave_team(self, *, competition: str | None = None) -> str:
         """Returns the server's message."""
-        return str(self._api.post("competitions", self._slug(competition), "team", "leave")["message"])
+        return str(self._api.post("competitions", self._api.slug(competition), "team", "leave")["message"])
 
     def rules(self, *, competition: str | None = None) -> Participation:
         """The rules, and whether you can submit."""
-        return cast(Participation, self._api.get("competitions", self._slug(competition), "participation"))
+        return cast(
+            Participation, self._api.get("competitions", self._api.slug(competition), "participation")
+        )
 
     def accept_rules(self, rules_hash: str, *, competition: str | None = None) -> Participation:
         """Accept the text that `rules` gave under this hash, and ask to take part."""
-        route = ("competitions", self._slug(competition), "participation")
+        route = ("competitions", self._api.slug(competition), "participation")
         return cast(Participation, self._api.post(*route, rules_hash=rules_hash))
 
     def quota(self, *, competition: str | None = None, phase: str | None = None) -> Quota:
-        return cast(Quota, self._api.get("competitions", self._slug(competition), "quota", phase=phase))
+        return cast(Quota, self._api.get("competitions", self._api.slug(competition), "quota", phase=phase))
 
     def leaderboard(
         self,
@@ -93,7 +95,7 @@ class Client:
 
         With a `task`, that task's own board.
         """
-        route = ("competitions", self._slug(competition), "leaderboard")
+        route = ("competitions", self._api.slug(competition), "leaderboard")
         board = self._api.get(
             *route, phase=phase, final=final, task=task, sort=sort, search=search, limit=limit, offset=offset
         )
@@ -111,7 +113,13 @@ class Client:
         withheld: bool = False,
     ) -> Comparison:
         """The paired difference of two entries: each a team on the board, or a submission id of your own."""
-        route = ("competitions", self._slug(competition), *["manage"] * withheld, "leaderboard", "compare")
+        route = (
+            "competitions",
+            self._api.slug(competition),
+            *["manage"] * withheld,
+            "leaderboard",
+            "compare",
+        )
         found = self._api.get(*route, first=first, second=second, phase=phase, final=final, task=task)
         return cast(Comparison, found)
 
@@ -125,14 +133,14 @@ class Client:
         withheld: bool = False,
     ) -> Board:
         """Every row of a board. Organisers may ask for `withheld` scores."""
-        route = ("competitions", self._slug(competition), *["manage"] * withheld, "leaderboard", "export")
+        route = ("competitions", self._api.slug(competition), *["manage"] * withheld, "leaderboard", "export")
         return cast(Board, self._api.get(*route, phase=phase, final=final, task=task))
 
     def final_report(
         self, *, competition: str | None = None, phase: str | None = None, organisers: bool = False
     ) -> str:
         """A published phase's report as HTML. Organisers may ask for their own copy at any time."""
-        route = ("competitions", self._slug(competition), *["manage"] * organisers, "final-report")
+        route = ("competitions", self._api.slug(competition), *["manage"] * organisers, "final-report")
         return str(self._api.send("GET", *route, query={"phase": phase}, attached=True))
 
     def submit(
@@ -157,7 +165,7 @@ class Client:
             return send_archive(
                 self._api,
                 archive,
-                self._slug(competition),
+                self._api.slug(competition),
                 kind="zip",
                 phase=phase,
                 note=note,
@@ -176,7 +184,7 @@ class Client:
         note: str = "",
         pretrained_on: str = "",
         progress: Callable[[int, int], None] | None = None,
-        on_step: Callable[[str], None] = lambda step: None,
+        on_step: Callable[[str], None] | None = None,
         on_outage: Callable[[str], None] | None = None,
         patience: float = _PATIENCE_SECONDS,
     ) -> Submission:
@@ -186,17 +194,18 @@ class Client:
         """
         from eegarena._image_archives import ImageLimits, inspect_image
         from eegarena._image_sending import image_archive, is_reference
-        from eegarena._sending import declaration, send_archive
+        from eegarena._sending import send_archive
 
-        name, slug = os.fspath(image), self._slug(competition)
+        name, slug = os.fspath(image), self._api.slug(competition)
         route = ("competitions", slug, "submissions")
         if is_reference(name):
-            body = {"image": name, "note": note, **declaration(pretrained_on)}
+            body = {"image": name, "note": note, "pretrained_on": pretrained_on}
             reply = self._api.send("POST", *route, "reference", query={"phase": phase}, json=body)
             return cast(Submission, reply)
         # Saving can take minutes, so a refusal is asked for first.
         self._api.get(*route, "check", phase=phase, kind="image", pretrained_on=pretrained_on)
         architecture = self._api.get("competitions", slug)["environments"]["architecture"]
+        on_step = on_step or (lambda step: None)
         on_step("saving")
         with image_archive(name, progress) as archive:
             on_step("checking")
@@ -293,14 +302,3 @@ class Client:
 
     def _change(self, submission_id: str, **changes: str | bool) -> Submission:
         return cast(Submission, self._api.send("PATCH", "submissions", submission_id, json=changes))
-
-    def _slug(self, competition: str | None) -> str:
-        if competition is not None:
-            return competition
-        slugs = [each["slug"] for each in self.competitions()]
-        if not slugs:
-            raise RequestError("not_found", f"{self.url} has no competition yet. Ask the organisers.")
-        if len(slugs) > 1:
-            known = ", ".join(slugs)
-            raise RequestError("invalid", f"Name one of this server's competitions (--competition): {known}.")
-        return slugs[0]

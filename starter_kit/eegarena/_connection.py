@@ -8,12 +8,13 @@ from urllib.parse import quote
 
 import httpx
 
-from eegarena._credentials import is_local
+from eegarena._credentials import find_server, find_token, is_local
 from eegarena._errors import ArenaError
 
 T = TypeVar("T")
 
 UNREACHABLE = "unreachable"
+OUTAGES = (UNREACHABLE, "unavailable", "platform_fault")
 _TIMEOUT = httpx.Timeout(60, connect=10)
 # What a proxy answers while the server behind it is down.
 _GATEWAY_STATUSES = (502, 503, 504)
@@ -75,6 +76,20 @@ class Connection:
             message = f"{self.address} does not answer ({reason}). Check the address, or try again later."
             raise RequestError(UNREACHABLE, message) from None
 
+    def slug(self, competition: str | None) -> str:
+        """The one that is named, or else the server's only one."""
+        if competition is not None:
+            return competition
+        if not (slugs := self.slugs()):
+            raise RequestError("not_found", f"{self.address} has no competition yet. Ask the organisers.")
+        if len(slugs) > 1:
+            known = ", ".join(slugs)
+            raise RequestError("invalid", f"Name one of this server's competitions (--competition): {known}.")
+        return slugs[0]
+
+    def slugs(self) -> list[str]:
+        return [each["slug"] for each in self.get("competitions")["competitions"]]
+
     def _authorization(self) -> dict[str, str]:
         if not self.token:
             return {}
@@ -105,6 +120,12 @@ class Connection:
         raise RequestError("bad_reply", f"{answer}, but not as an EEG Arena server does. Check the address.")
 
 
+def connect(url: str | None, token: str | None = None) -> Connection:
+    """Each defaults to the environment's, then to that of `eegarena login`."""
+    address = find_server(url)
+    return Connection(address, find_token(address) if token is None else token)
+
+
 def patiently(request: Callable[[], T], seconds: float, on_outage: Callable[[str], None] | None = None) -> T:
     """Repeat a request that is safe to repeat, until the server has been away for `seconds`."""
     pause, deadline = 0.1, None
@@ -112,7 +133,7 @@ def patiently(request: Callable[[], T], seconds: float, on_outage: Callable[[str
         try:
             return request()
         except RequestError as error:
-            if error.kind not in (UNREACHABLE, "unavailable", "platform_fault"):
+            if error.kind not in OUTAGES:
                 raise
             first, deadline = deadline is None, deadline or time.monotonic() + seconds
             if time.monotonic() >= deadline:

@@ -13,8 +13,8 @@ from urllib.parse import quote
 import httpx
 from pydantic import BaseModel, Field, ValidationError
 
-from eegarena._client import Client
 from eegarena._connection import UNREACHABLE, Connection, RequestError, patiently
+from eegarena._credentials import find_server
 from eegarena._errors import ArenaError
 from eegarena._hashing import hash_file
 from eegarena._release import MANIFEST, Release, ReleaseError
@@ -64,9 +64,8 @@ def download(
     `name` defaults to the only training release, or else the only release. The same call goes on from where
     an earlier one stopped. `progress` counts bytes. Outages of up to `patience` seconds are waited out.
     """
-    with Client(url, token="") as client:
-        address, route = client.url, ("competitions", client._slug(competition), "releases")
-    with closing(_Source(address, None)) as source:
+    with closing(_Source(find_server(url), None)) as source:
+        route = ("competitions", source.slug(competition), "releases")
         name = name or _default(source.parsed(_Offers, *route).releases)
         listing = source.parsed(_Listing, *route, name)
         _check_paths(listing)

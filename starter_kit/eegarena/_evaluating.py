@@ -1,5 +1,6 @@
 """Evaluate at home, naming the sandbox. The worker gives the pipeline its own, and more options."""
 
+import os
 from collections.abc import Callable, Sequence
 from importlib.metadata import EntryPoint
 from os import PathLike
@@ -49,7 +50,8 @@ def open_sandbox(name: str, image: str | None, *, gpus: int = 0) -> Sandbox:
         raise ArenaError(f"Name the sandbox, as in sandbox='none'; a {type(name).__name__} is not a name.")
     if (image or gpus) and name not in ("auto", "docker"):
         raise ArenaError(f"{'An image' if image else 'A GPU'} needs the sandbox docker, not {name}.")
-    sandbox: Sandbox = _SANDBOXES.load()("docker" if image or gpus else name, image=image)
+    runtime = image or os.environ.get("EEGARENA_IMAGE")
+    sandbox: Sandbox = _SANDBOXES.load()("docker" if image or gpus else name, image=runtime)
     sandbox.ready()
     return sandbox
 

@@ -58,7 +58,8 @@ class Evaluation:
             "error": self.error and _failure(self.error),
             "simulated": self.simulated,
             "hashes": self.hashes,
-        } | ({"missing": {name: _failure(why) for name, why in self.missing.items()}} if self.missing else {})
+            "missing": {name: _failure(why) for name, why in self.missing.items()},
+        }
 
     def _task(self, name: str, task: TaskScore) -> dict[str, Any]:
         more = {"protocol": self.protocols.get(name), "details": task.details}

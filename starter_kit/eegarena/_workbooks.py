@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from typing import Any
 
+from eegarena._extras import how_to_install
 from eegarena._table_layout import MAX_COLUMNS
 from eegarena._text import FileError, size_text
 from eegarena._zip_format import ZipReader
@@ -35,7 +36,7 @@ def read_sheets(data: bytes, name: str) -> dict[str, Grid]:
         import openpyxl
     except ImportError:
         raise FileError(
-            f"{name} is an Excel workbook. Save it as CSV, or run: pip install 'eegarena[data]'"
+            f"{name} is an Excel workbook. Save it as CSV, or add the extra [data]. {how_to_install('data')}"
         ) from None
     try:
         data = _repacked(data, name)

@@ -15,7 +15,7 @@ def test_an_operator_makes_an_account_a_token_and_a_new_password(tmp_path):
         secret = eegarena("admin", "token", "ada", env=env).stdout.strip()
         with arena.read() as db:
             assert tokens.identify(db, secret, now=utc_now()) == accounts.authenticate(db, "ada", PASSWORD)
-        eegarena("admin", "set-password", "ada", input="another password\n", env=env)
+        eegarena("admin", "set-password", "ada", input="\ufeffanother password\r\n", env=env)
         with arena.read() as db:
             assert accounts.authenticate(db, "ada", "another password").username == "ada"
             with pytest.raises(NotSignedInError):

@@ -31,8 +31,8 @@ def test_a_simulated_data_set_is_prepared_whole_with_the_trials_that_inspect_cou
     assert (report["simulated"], report["left_out"]) == (True, [])
     tasks = Release(tmp_path / "release").tasks
     assert report["tasks"] == {
-        name: {"subjects": 3, "rows": rows, "folds": 0, "protocol": "strict"}
-        | {"protocol_hash": tasks[name].protocol_hash}
+        name: {"subjects": 3, "rows": rows, "folds": 0}
+        | {"protocol": {"name": "strict", "hash": tasks[name].protocol_hash}}
         for name, rows in (("hbn-behaviour", counts["trials"]), ("hbn-factors", 3))
     }
     assert not any("Events dropped" in note for note in report["notes"])

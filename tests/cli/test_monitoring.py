@@ -12,6 +12,7 @@ from eegarena_cli.log_lines import without_secrets
 from eegarena_core import health, workers
 from eegarena_core.database import utc_now
 from eegarena_core.request_counts import RequestCounts
+from eegarena_core.settings import Settings
 from support import services
 from support.arenas import PASSWORD, SLUG, add_competition, add_user, claim, open_arena, settle, submit
 from support.entries import doing, entry_zip
@@ -174,8 +175,11 @@ def test_a_password_in_a_url_is_never_logged(password):
     assert password not in without_secrets(f"postgresql://arena@database/arena?password={password}&a=b")
 
 
-def test_secrets_of_the_environment_and_tokens_are_never_logged(site, monkeypatch):
-    monkeypatch.setenv("EEGARENA_S3_SECRET_KEY", "abc/def")
+@pytest.mark.parametrize(
+    "name", [key for key in Settings.model_fields if re.search("secret|password|token", key)]
+)
+def test_secrets_of_the_environment_and_tokens_are_never_logged(site, monkeypatch, name):
+    monkeypatch.setenv(f"EEGARENA_{name.upper()}", "abc/def")
     assert (
         without_secrets(f"abc/def {site.person().token} http://host:80/a@b")
         == "*** eega_*** http://host:80/a@b"

@@ -24,7 +24,7 @@ def test_shuffled_predictions_get_the_reference_score_and_an_interval(tmp_path, 
     case = simulated_case(task, 30)
     score, metrics = reference(*case)
     result = eegarena_json(*arguments(tmp_path, task, *case))
-    assert ("confusion" in result.pop("details", {})) is (task == "eegmat")
+    assert ("confusion" in result.pop("details")) is (task == "eegmat")
     assert result == {
         "score": pytest.approx(score, abs=1e-9),
         "metrics": pytest.approx(metrics, abs=1e-9),

@@ -92,6 +92,14 @@ def test_oddball_events_may_be_inherited_and_a_folder_named_after_the_wave_is_no
     assert targets
 
 
+def test_an_oddball_recording_in_several_fif_files_counts_once(tmp_path):
+    raw = mne.io.RawArray(np.zeros((1, 600_000)), mne.create_info(["Pz"], 1000, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations([1, 2, 590], 0, ["standard", "target", "target"]))
+    assert len(raw.save(tmp_path / "sub-01_raw.fif", split_size="2MB", verbose="error")) > 1
+    report = inspect(tmp_path, dataset="oddball")
+    assert (report["recordings"], report["windows_target"]) == (1, 2)
+
+
 def test_unknown_markers_are_listed_and_a_table_gives_them_classes(tmp_path):
     root = linked(tmp_path / "raw", [need_data("formats") / f"test.{end}" for end in ("vhdr", "vmrk", "eeg")])
     (problem,) = inspect(root, dataset="oddball")["problems"]
@@ -125,7 +133,7 @@ def test_the_command_takes_settings_and_reports_the_protocol(tmp_path):
         "data", "prepare", tmp_path / "raw", "--task", "eegmat", "--out", tmp_path / "out", *options
     )
     task = report["tasks"]["eegmat"]
-    assert (task["folds"], task["protocol"]) == (3, "eeg-fm-bench (split=leave-one-subject-out)")
+    assert (task["folds"], task["protocol"]["name"]) == (3, "eeg-fm-bench (split=leave-one-subject-out)")
 
 
 def test_an_option_that_a_data_set_would_ignore_is_refused(tmp_path):

@@ -37,7 +37,7 @@ SIMULATORS = {
 _MOST_BYTES_PER_VALUE = 8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Simulation:
     """What `simulate` wrote. `seconds` and `bytes` are totals."""
 
@@ -89,7 +89,14 @@ def simulate(
         _write(plan, draft, progress or (lambda done, total: None))
         size = sum(path.stat().st_size for path in draft.rglob("*") if path.is_file())
     seconds = sum(signal.sampling.seconds for signal in plan.signals)
-    return Simulation(folder, tuple(plan.subjects), len(plan.signals), plan.format, seconds, size)
+    return Simulation(
+        path=folder,
+        subjects=tuple(plan.subjects),
+        recordings=len(plan.signals),
+        format=plan.format,
+        seconds=seconds,
+        bytes=size,
+    )
 
 
 def _check_room(plan: Plan, parent: Path, *, smaller_as_bdf: bool) -> None:
