@@ -15,6 +15,7 @@ from eegarena_baselines.catalogue import resolve_options
 from eegarena_baselines.mst import encoder, scalp_maps
 from eegarena_cli.main import app
 from support import releases
+from support.json_keys import checked
 
 POSITIONS = np.array([[-0.07, 0, 0.09], [0.07, 0, 0.09], [0, 0.09, 0.08], [0, -0.07, 0.08]])
 LAYOUT = Layout(100.0, ["left", "right", "front", "back"], POSITIONS)
@@ -35,7 +36,7 @@ def maps(release, *arguments):
 
 def test_the_filters_are_those_that_the_platform_trains(release, tmp_path):
     arguments = ("--task", "Beta", "--set", "steps=3", "--out", tmp_path / "m.SVG", "--json")
-    found = json.loads(maps(release, *arguments).stdout)
+    found = checked(["baselines scalp-maps"], json.loads(maps(release, *arguments).stdout))
     assert (found["views"], found["channels"]) == (["original", "residual"], LAYOUT.ch_names)
     assert "on beta (simulated data)" in (tmp_path / "m.SVG").read_text(encoding="utf-8")
     (tmp_path / "options.json").write_text(json.dumps(resolve_options("mst", {"size": "small"})))

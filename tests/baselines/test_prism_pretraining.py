@@ -21,6 +21,7 @@ from eegarena_baselines.prism.pretraining import Reporter, pretrain
 from eegarena_baselines.prism.settings import Pretraining
 from eegarena_datasets import _filters
 from support.commands import COMMAND
+from support.json_keys import checked
 
 TOY = Pretraining(size="small", steps=40, batch_size=5, window_s=2.0, save_every=4, learning_rate=0.003)
 FLAGS = ["--size=small", "--steps=40", "--batch-size=5", "--window-s=2", "--learning-rate=0.003"]
@@ -182,7 +183,7 @@ def test_two_processes_under_torchrun_learn_what_one_does(folders, finished, tmp
         env={**os.environ, "GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"},
     )
     assert done.returncode == 0, done.stderr
-    report = json.loads(done.stdout)
+    report = checked(arguments, json.loads(done.stdout))
     assert (report["processes"], report["left_out"]) == (2, finished[1]["left_out"])
     # A key's bias has no effect, so Adam follows its rounding errors.
     ours, alone = (

@@ -22,8 +22,10 @@ from support.needs import ROOT
 PAGE = ROOT / "docs/stability.md"
 REPLIES = ROOT / "tests/stability/replies.md"
 # Not exported, but a public name hands them out.
-HANDED_OUT = {"eegarena": {"eegarena._release": ("Fold", "Layout", "LeftOut")}}
-SPECIAL_METHODS = ("__enter__", "__getitem__", "__iter__", "__len__")
+HANDED_OUT = {
+    "eegarena": {"eegarena._release": ("Fold", "Layout", "LeftOut"), "eegarena._context": ("Context",)}
+}
+SPECIAL_METHODS = ("__array__", "__enter__", "__getitem__", "__iter__", "__len__")
 
 
 def signature(name, function):
