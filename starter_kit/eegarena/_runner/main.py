@@ -36,6 +36,7 @@ def _run(stage: str, paths: Paths) -> None:
         return
     runtime.add_packages(paths["/packages"])
     # Only now, because the submission may have asked for another NumPy.
-    from eegarena._runner import stages
+    with runtime.importing():
+        from eegarena._runner import stages
 
     stages.run(stage, paths)

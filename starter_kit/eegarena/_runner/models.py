@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import importlib
 import inspect
 import pickle
@@ -13,23 +12,17 @@ from typing import Any
 
 from eegarena._contracts import Task
 from eegarena._errors import FailureKind, RunFailure
+from eegarena._runner import runtime
 
 DECLINES = "The entry declines"
 _PICKLE = "model.pickle"
-_OBJECTS_BETWEEN_COLLECTIONS = 100_003
 
 
 def import_submission(folder: Path) -> ModuleType:
     sys.path.insert(0, str(folder))
     sys.argv = [str(folder / "submission.py")]
-    # Looking for garbage among the lasting objects that torch's import makes takes a tenth of its time.
-    usual = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
+    with runtime.importing():
         return importlib.import_module("submission")
-    finally:
-        if gc.get_threshold()[0] == _OBJECTS_BETWEEN_COLLECTIONS:  # Or else the submission has set its own.
-            gc.set_threshold(*usual)
 
 
 def find_model(module: ModuleType) -> type:

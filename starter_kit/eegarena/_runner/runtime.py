@@ -1,12 +1,18 @@
-"""The Python that a submission runs with: add packages to it, or tell the worker what it has."""
+"""The Python that a submission runs with: its packages, its imports, and what the worker is told of it."""
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 import site
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+# More than torch's import makes, and not a number that a submission would choose.
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_003
 
 
 def add_packages(folder: Path) -> None:
@@ -15,6 +21,23 @@ def add_packages(folder: Path) -> None:
         sys.path.insert(1, str(folder))
         site.addsitedir(str(folder))
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (str(folder), os.environ.get("PYTHONPATH"))))
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Looking for garbage among the lasting objects that torch's import makes takes a tenth of its time."""
+    usual, frozen = gc.get_threshold(), gc.get_freeze_count()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        # What the submission has set for itself stays.
+        if gc.get_freeze_count() == frozen:
+            # This makes them all old without a look at any. They can still be collected.
+            gc.freeze()
+            gc.unfreeze()
+        if gc.get_threshold()[0] == _OBJECTS_BETWEEN_COLLECTIONS:
+            gc.set_threshold(*usual)
 
 
 def describe(tools: Path, output: Path) -> None:
