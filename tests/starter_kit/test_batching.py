@@ -43,6 +43,19 @@ def test_the_fastest_size_is_chosen(cost, best):
     np.testing.assert_array_equal(values, plain_loop(total))
 
 
+def test_a_busy_moment_does_not_cost_many_windows_their_batches():
+    calls = []
+
+    def cost(size):
+        calls.append(size)
+        return (10 + size) * (100 if size == 4 and calls.count(4) <= 12 else 1)
+
+    windows = np.concatenate([WINDOWS] * 9)
+    values, size = run(total, windows, cost=cost)
+    assert size == 64
+    np.testing.assert_array_equal(values, total(windows))
+
+
 @given(rows=st.integers(1, len(WINDOWS)), largest=st.sampled_from([1, 4, 16, 64]))
 def test_any_number_of_windows_is_predicted_in_order_by_a_model_that_spoils_its_input(rows, largest):
     def spoiling(batch):

@@ -6,10 +6,11 @@ keeps state. So any doubt ends the run, and the pipeline starts it afresh at siz
 
 from __future__ import annotations
 
+import math
 import mmap
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -27,15 +28,19 @@ NOTICE = "eegarena: batches of "
 _SAMPLE = 16
 _STRETCH_SECONDS = 0.02
 _WORTH, _HOPELESS = 0.9, 1.2
+_WINDOWS_A_CHANCE, _MOST_CHANCES = 4000, 3
+# To unmap holds up the model's threads, so a map has several batches. What is changed in it takes memory.
+_MAP_BYTES = 64 << 20
 _PROGRESS_SECONDS = 10
 
 Floats = NDArray[np.float64]
-Forward = Callable[[NDArray[np.float32]], Floats]
+Windows = NDArray[np.float32]
+Forward = Callable[[Windows], Floats]
 
 
 def predict(
     forward: Forward,
-    windows: NDArray[np.float32],
+    windows: Windows,
     *,
     largest: int = SIZES[-1],
     state: Callable[[], Any] = lambda: None,
@@ -61,7 +66,7 @@ def predict(
 
 
 class _Run:
-    def __init__(self, forward: Forward, windows: NDArray[np.float32], clock: Callable[[], float]) -> None:
+    def __init__(self, forward: Forward, windows: Windows, clock: Callable[[], float]) -> None:
         self._forward, self._windows, self._clock = forward, windows, clock
         self._reported = time.monotonic()
         self.values = np.empty(len(windows))
@@ -81,8 +86,8 @@ class _Run:
         return min(paces)
 
     def advance(self, size: int, calls: int) -> None:
-        for _ in range(calls):
-            self.values[self.done : self.done + size] = self._call(self.done, size)
+        for batch in _private_batches(self._windows, self.done, size, calls):
+            self.values[self.done : self.done + size] = self._forward(batch)
             self.done += size
             if time.monotonic() - self._reported > _PROGRESS_SECONDS:
                 self._reported = time.monotonic()
@@ -91,19 +96,26 @@ class _Run:
     def repeats(self, size: int, starts: range, tolerance: float) -> bool:
         """Tell whether windows that have a prediction get the same again, at this size."""
         return all(
-            np.abs(self._call(start, size) - self.values[start : start + size]).max() <= tolerance
+            np.abs(self._forward(batch) - self.values[start : start + size]).max() <= tolerance
             for start in starts
+            for batch in _private_batches(self._windows, start, size, 1)
         )
 
-    def _call(self, start: int, size: int) -> Floats:
-        return self._forward(_private(self._windows, start, size))
 
-
-def _private(windows: NDArray[np.float32], start: int, size: int) -> NDArray[np.float32]:
-    """Windows that a model may change in place. A batch is mapped anew, which spares the copy."""
+def _private_batches(windows: Windows, start: int, size: int, count: int) -> Iterator[Windows]:
+    """Batches that a model may change in place. They are mapped anew, which spares the copy."""
+    stop = start + size * count
     # A map holds a file open, and a model that gets single windows may keep them all.
     if size == 1 or not isinstance(windows, np.memmap) or not windows.flags.c_contiguous:
-        return np.array(windows[start : start + size])
+        yield from (np.array(windows[first : first + size]) for first in range(start, stop, size))
+        return
+    span = size * max(1, _MAP_BYTES // (size * windows.strides[0]))
+    for first in range(start, stop, span):
+        mapped = _mapped(windows, first, min(span, stop - first))
+        yield from (mapped[place : place + size] for place in range(0, len(mapped), size))
+
+
+def _mapped(windows: np.memmap[Any, Any], start: int, size: int) -> Windows:
     first = windows.offset + start * windows.strides[0]
     before = first % mmap.ALLOCATIONGRANULARITY
     with Path(str(windows.filename)).open("rb") as file:
@@ -142,23 +154,32 @@ def _in_batches(run: _Run, sizes: list[int], pace: float) -> None:
 
 def _faster_sizes(run: _Run, sizes: list[int], pace: float, tolerance: float) -> list[int]:
     """The sizes that give the same predictions, each clearly faster than those before it."""
-    faster: list[int] = []
-    for size in sizes:
-        _announce(size, "are tried")
-        sample = max(size, _SAMPLE)
-        try:
-            if not run.repeats(size, range(0, sample, size), tolerance):
-                return []
-            found = run.pace(size, sample // size)
-        except Exception as error:
-            # Anything but a lack of memory means that the model wants one shape.
-            return faster if is_out_of_memory(error) else []
-        if found > _HOPELESS * pace:
-            break
-        if found < _WORTH * pace:
-            faster.append(size)
-            pace = found
-    return faster
+    paces = {1: pace}
+    # A busy moment makes a size look slow. With many windows ahead that is dear, so it gets more chances.
+    for _ in range(min(1 + len(run.values) // _WINDOWS_A_CHANCE, _MOST_CHANCES)):
+        best = _improving(paces)[-1]
+        for size in (size for size in sizes if size > best):
+            _announce(size, "are tried")
+            sample = max(size, _SAMPLE)
+            try:
+                if size not in paces and not run.repeats(size, range(0, sample, size), tolerance):
+                    return []
+                paces[size] = min(run.pace(size, sample // size), paces.get(size, math.inf))
+            except Exception as error:
+                # Anything but a lack of memory means that the model wants one shape.
+                return _improving(paces)[1:] if is_out_of_memory(error) else []
+            if paces[size] > _HOPELESS * paces[_improving(paces)[-1]]:
+                break
+    return _improving(paces)[1:]
+
+
+def _improving(paces: dict[int, float]) -> list[int]:
+    """Size one, and each size that is clearly faster than those before it."""
+    found = [1]
+    for size in sorted(paces):
+        if paces[size] < _WORTH * paces[found[-1]]:
+            found.append(size)
+    return found
 
 
 def _announce(size: int, verb: str) -> None:
