@@ -8,7 +8,7 @@ import pytest
 from eegarena import Client, RequestError
 from eegarena._hashing import hash_file
 from eegarena_core.resumable_uploads import PIECE_BYTES
-from support.arenas import reopen, settle, submit
+from support.arenas import reopen, settle, submit, zip_bytes
 from support.commands import eegarena, eegarena_json
 from support.entries import entry_zip
 from support.proxies import cutting_proxy
@@ -43,6 +43,30 @@ def test_cuts_and_a_lost_reply_cost_one_piece_each_and_make_one_submission(site,
         assert [each["id"] for each in client.submissions()] == [submission["id"]]
     assert (submission["sha256"], proxy.cuts, proxy.lose) == (hash_file(archive), [], None)
     assert proxy.sent < 4 * PIECE_BYTES
+
+
+@pytest.mark.parametrize("earlier", [0, 2], ids=["with quota left", "on the last of the quota"])
+@pytest.mark.parametrize("fault", [{"cuts": [1]}, {"lose": b"/submissions?"}], ids=["cut", "reply lost"])
+def test_a_small_file_that_must_be_sent_again_makes_one_submission(site, tmp_path, fault, earlier):
+    ada, small = site.person(), entry_zip(tmp_path / "small.zip")
+    for _ in range(earlier):
+        settle(site.arena, submit(site.arena, ada.user))
+    with Client(site.url, token=ada.token) as direct, cutting_proxy(site.url, **fault) as proxy:
+        with Client(proxy.url, token=ada.token) as client:
+            submission = client.submit(small, competition=direct.competitions()[0]["slug"])
+        listed = [each["id"] for each in direct.submissions()]
+    assert (listed[0], len(listed)) == (submission["id"], earlier + 1)
+    assert (submission["sha256"], proxy.cuts, proxy.lose) == (hash_file(small), [], None)
+
+
+def test_an_id_that_is_taken_or_malformed_is_refused(site):
+    taken = submit(site.arena, site.person().user).id
+    with Client(site.url, token="") as client:
+        route = f"/competitions/{client.competitions()[0]['slug']}/submissions"
+    http = site.person().http
+    replies = [http.post(route, params={"id": name}, content=zip_bytes()) for name in (taken, "../x", "")]
+    assert [reply.json()["error"]["kind"] for reply in replies] == ["conflict", "invalid", "invalid"]
+    assert http.get("/submissions").json()["submissions"] == []
 
 
 def test_the_command_goes_on_where_an_earlier_attempt_gave_up(site, archive):
