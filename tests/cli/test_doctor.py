@@ -15,6 +15,7 @@ from eegarena_core import workers
 from eegarena_core.database import utc_now
 from support import services
 from support.arenas import SLUG, add_competition, add_user, open_arena, submit
+from support.json_keys import checked
 
 WARM_UP = f"workers {SLUG}/warm-up"
 
@@ -49,7 +50,7 @@ def doctor(*arguments, env=None):
     done = CliRunner().invoke(
         app, ["doctor", "--json", *map(str, arguments)], env=env, catch_exceptions=False
     )
-    report = json.loads(done.stdout)
+    report = checked(["doctor"], json.loads(done.stdout))
     assert done.exit_code == (not report["healthy"])
     assert all(check["mend"] for check in report["checks"] if check["status"] != "ok"), report
     return {check["name"]: check for check in report["checks"]}

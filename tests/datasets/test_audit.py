@@ -9,6 +9,7 @@ from eegarena_datasets import prepare, simulate
 from eegarena_datasets._audit import audit
 from support.audits import cohort, summary, trained
 from support.commands import eegarena
+from support.json_keys import checked
 from support.needs import need_data
 from support.releases import benchmark_release, eeg2025_release, hbn_release, window_release
 
@@ -43,7 +44,7 @@ def test_six_real_physionet_subjects_show_the_eye_shortcut(tmp_path):
 def test_the_command_exits_with_3_on_a_leak_and_prints_json_alone(tmp_path):
     leaky = trained(tmp_path / "r", cohort() | {"again": cohort()["s0-00"]})
     done = eegarena("data", "audit", leaky, "--json", check=False)
-    report = json.loads(done.stdout)
+    report = checked(["data audit"], json.loads(done.stdout))
     assert (done.returncode, report["leaks"], report["warnings"]) == (3, 1, 0)
     assert report["findings"][0]["subjects"] == ["again", "s0-00"]
     assert 0 < report["releases"][0]["smallest_difference"] < 1
