@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,13 +37,18 @@ class Interval:
 def draw_subjects(subjects: Iterable[str], *, draws: int = DRAWS, seed: int = 0) -> Draws:
     """Resample the distinct subjects. Give those of all the tasks that are to share the draws."""
     names = tuple(sorted(set(map(str, subjects))))
+    return Draws(names, _counts(len(names), draws, seed).copy())
+
+
+@lru_cache(maxsize=4)  # Every entry of a phase gets the same draws.
+def _counts(subjects: int, draws: int, seed: int) -> NDArray[np.uint16]:
     # NumPy freezes a bit generator's stream but not Generator's methods, and intervals must not drift.
     bits = np.random.PCG64(seed)
-    counts = np.empty((draws, len(names)), np.uint16)
+    counts = np.empty((draws, subjects), np.uint16)
     for row in counts:
-        picks = bits.random_raw(len(names)) % np.uint64(len(names))
-        row[:] = np.bincount(picks.astype(np.intp), minlength=len(names))
-    return Draws(names, counts)
+        picks = bits.random_raw(subjects) % np.uint64(subjects)
+        row[:] = np.bincount(picks.astype(np.intp), minlength=subjects)
+    return counts
 
 
 def replicates(
