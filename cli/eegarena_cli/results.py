@@ -129,3 +129,4 @@ def _print_scores(submission: "Submission", metrics: dict[tuple[str, str], "Metr
         output.print_table(("Task", "Metric", "Value"), rows, text_columns=2)
     bounds = intervals.span(submission["interval"])
     print(f"\nOverall: {_overall(submission)}" + (bounds and f", 95% interval {bounds}"))
+    intervals.say_notes([submission["interval_note"]])
