@@ -17,9 +17,10 @@ def public(tmp_path_factory):
     return trained(tmp_path_factory.mktemp("audit") / "public", cohort(0))
 
 
-def test_a_training_subject_who_is_in_another_release_is_named(public, tmp_path):
+@pytest.mark.parametrize("spelling", ["s0-00", "sub-S0-00"])
+def test_a_training_subject_who_is_in_another_release_is_named(public, tmp_path, spelling):
     hidden = cohort(1)
-    hidden["s0-00"] = hidden.pop("s1-05")
+    hidden[spelling] = hidden.pop("s1-05")
     assert summary(public, trained(tmp_path / "hidden", hidden)) == [("leak", "shared_subjects", "s0-00")]
 
 

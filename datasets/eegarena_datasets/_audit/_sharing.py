@@ -21,6 +21,7 @@ from eegarena_datasets._audit._prints import (
     take_prints,
 )
 from eegarena_datasets._channels import channel_key
+from eegarena_datasets._recordings import subject_key
 from eegarena_datasets._splits import WITHIN_SUBJECT
 
 _MOST_BITS, _EXACT_BITS = 26, 4
@@ -42,12 +43,13 @@ class _Owner:
 
 
 def shared_subjects(tasks: Sequence[Audited]) -> Iterator[Finding]:
-    people: dict[str, set[tuple[str, str]]] = defaultdict(set)
+    people: dict[str, dict[tuple[str, str], str]] = defaultdict(dict)
     for audited in tasks:
-        people[audited.label] |= {(audited.dataset, holding.subject) for holding in audited.holdings}
+        own = (holding.subject for holding in audited.holdings)
+        people[audited.label] |= {(audited.dataset, subject_key(name)): name for name in own}
         yield from _on_both_sides(audited)
     for first, second in combinations(people, 2):
-        if names := tuple(sorted({name for _, name in people[first] & people[second]})):
+        if names := tuple(sorted({name for key, name in people[first].items() if key in people[second]})):
             message = (
                 f"{first} and {second} share {counted(len(names), 'subject')}: {some(names)}. "
                 "Keep each subject in one release."
