@@ -1,6 +1,7 @@
 """`prepare` on 40 subjects at 500 Hz, against MNE reading, filtering and resampling one file after another.
 
-The baseline keeps nothing. `prepare` also cuts, writes and hashes a release.
+The baseline keeps nothing. `prepare` also cuts, writes and hashes a release. For a window task it computes
+what the baseline does. For HBN it must filter causally, which it does with a cheaper, recursive filter.
 """
 
 from collections.abc import Sequence
@@ -29,13 +30,16 @@ def recordings(folder: Path, dataset: str, subjects: int, quick: bool) -> Path:
 
 
 def hbn(folder: Path, quick: bool) -> list[Ratio]:
+    """One round: the baseline takes about a minute, over 240 files."""
     root = recordings(folder, "hbn", 3 if quick else 40, quick)
-    return [_race(folder, root, HBN_TASKS, (), BAND_HZ, SFREQ, quick)]
+    return [_race(folder, root, HBN_TASKS, (), BAND_HZ, SFREQ, rounds=1)]
 
 
 def windows(folder: Path, quick: bool) -> list[Ratio]:
     root = recordings(folder, "adftd", 9 if quick else 40, quick)
-    return [_race(folder, root, ["adftd"], PRISM.notch_hz, PRISM.band_hz, PRISM.sfreq, quick)]
+    return [
+        _race(folder, root, ["adftd"], PRISM.notch_hz, PRISM.band_hz, PRISM.sfreq, rounds=1 if quick else 3)
+    ]
 
 
 def _race(
@@ -45,7 +49,7 @@ def _race(
     notch_hz: Sequence[float],
     band_hz: tuple[float | None, float | None],
     sfreq: float,
-    quick: bool,
+    rounds: int,
 ) -> Ratio:
     files = sorted(root.glob("sub-*/eeg/*.set"))
 
@@ -61,7 +65,7 @@ def _race(
         with fresh(folder / "release") as out:
             return timed(partial(_prepare_all, root, out, tasks))()
 
-    seconds = alternate({"prepare": ours, "MNE": timed(serial)}, 1 if quick else 3)
+    seconds = alternate({"prepare": ours, "MNE": timed(serial)}, rounds)
     return Ratio(
         work=f"Prepare {' and '.join(tasks)}, {len(list(root.glob('sub-*')))} subjects at 500 Hz",
         baseline="a serial MNE read, filter and resample",
