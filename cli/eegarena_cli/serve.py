@@ -10,6 +10,7 @@ import typer
 
 from eegarena_cli import extras, output
 from eegarena_cli.server_folder import DirOption, log_to_stderr
+from eegarena_cli.starting import lasting_objects
 
 
 def serve(
@@ -21,7 +22,8 @@ def serve(
 ) -> None:
     """Run a server until Ctrl-C."""
     extras.require("server")
-    from eegarena_cli.serving import serving
+    with lasting_objects():
+        from eegarena_cli.serving import serving
 
     log_to_stderr()
     stop_on_signals()

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from eegarena_cli import extras
+from eegarena_cli.starting import lasting_objects
 
 if TYPE_CHECKING:
     from eegarena_core.arena import Arena
@@ -19,9 +20,10 @@ DirOption = Annotated[
 def open_arena(folder: Path | None, *, create: bool = False) -> "Arena":
     """Without `create`, a mistyped folder is an error rather than a new, empty server."""
     extras.require("server")
-    from eegarena_core.arena import DATABASE_NAME, Arena
-    from eegarena_core.errors import NotFoundError
-    from eegarena_core.settings import load_settings
+    with lasting_objects():
+        from eegarena_core.arena import DATABASE_NAME, Arena
+        from eegarena_core.errors import NotFoundError
+        from eegarena_core.settings import load_settings
 
     settings = load_settings(folder)
     if not (create or settings.database_url or (settings.dir / DATABASE_NAME).exists()):

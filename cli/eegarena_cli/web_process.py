@@ -4,13 +4,16 @@ import gc
 import socket
 import sys
 
-import uvicorn
-
 from eegarena_cli.server_folder import log_to_stderr, open_arena
-from eegarena_cli.webapp import create_app
+from eegarena_cli.starting import lasting_objects
 
 
 def main(descriptor: int) -> None:
+    with lasting_objects():
+        import uvicorn
+
+        from eegarena_cli.webapp import create_app
+
     log_to_stderr()
     with open_arena(None) as arena, socket.socket(fileno=descriptor) as listener:
         config = uvicorn.Config(

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from eegarena_cli.server_folder import DirOption, log_to_stderr, open_arena
+from eegarena_cli.starting import lasting_objects
 
 Queues = Annotated[
     list[str] | None,
@@ -18,7 +19,8 @@ def worker(folder: DirOption = None, queues: Queues = None) -> None:
     if queues:
         os.environ["EEGARENA_QUEUES"] = ",".join(queues)
     with open_arena(folder) as arena:
-        from eegarena_worker.tasks import work
+        with lasting_objects():
+            from eegarena_worker.tasks import work
 
         log_to_stderr()
         raise typer.Exit(work(arena))
