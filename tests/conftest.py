@@ -4,6 +4,7 @@ import gc
 import os
 import sqlite3
 import sys
+from contextlib import nullcontext
 
 import pytest
 from hypothesis import settings
@@ -20,6 +21,12 @@ LONGEST_FIRST = (
     *("docker", "end_to_end", "baselines", "worker", "faults", "cli", "study"),
     *("starter_kit", "frontend", "api", "stability", "datasets", "core"),
 )
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, to use them while a test waits for a lease, a timer or a container."""
+    return (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()) + 1
 
 
 @pytest.hookimpl(wrapper=True)
@@ -68,4 +75,33 @@ def _no_waiting_for_the_disk():
     with pytest.MonkeyPatch.context() as patch:
         # Like fsync, it refuses a descriptor that is not open.
         patch.setattr(os, "fsync", os.fstat)
+        yield
+
+
+class _Statements(dict):
+    """Compiled SQL by kind of database. SQLAlchemy's keys begin with an object of each engine's own."""
+
+    def get(self, key):
+        return super().get((key[0].name, *key[1:]))
+
+    def __setitem__(self, key, compiled):
+        super().__setitem__((key[0].name, *key[1:]), compiled)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compile_each_statement_once():
+    """As a server does. Every test opens a new database, and would spend a third of its time compiling."""
+    from sqlalchemy import Engine, event
+
+    statements = _Statements()
+
+    @event.listens_for(Engine, "engine_connect")
+    def share(connection):
+        connection.execution_options(compiled_cache=statements)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _engines_in_memory():
+    engines = sys.modules.get("support.engines")
+    with engines.engines_in_memory() if engines else nullcontext():
         yield

@@ -5,6 +5,7 @@ import io
 import itertools
 import json
 import os
+import re
 import shutil
 import subprocess
 import tarfile
@@ -15,6 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import docker
@@ -24,6 +26,11 @@ BASE = "eegarena-base"
 RUNTIME = "eegarena-test-runtime"
 CACHE = Path.home() / ".cache" / "eegarena-tests"
 _PATH = "ENV PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
+# Half of the images' bytes, which tests save, upload and load, and which no program in them reads.
+_UNUSED = re.compile(r"usr/share/(doc|info|locale|man|perl)/|-linux-gnu/(gconv|perl)/|/numpy/(.*/)?tests/")
+# Building docker/'s images takes 3 GB.
+_ROOM_BYTES = 8 << 30
+_in_memory = False
 
 
 class Engine:
@@ -118,6 +125,23 @@ def default_engine():
         yield running
 
 
+@contextmanager
+def engines_in_memory():
+    """Keep engines' data on a tmpfs, where there is room. Benchmarks leave it on disk, as a server has it.
+
+    An engine waits for the disk at every step, and has all else that was written to it flushed too.
+    """
+    global _in_memory
+    _in_memory = os.geteuid() == 0 and psutil.virtual_memory().available > _ROOM_BYTES
+    try:
+        yield
+    finally:
+        _in_memory = False
+        for data in filter(os.path.ismount, CACHE.glob("memory-*")):
+            with suppress(BlockingIOError), _locked(f"{data.name}.lock", fcntl.LOCK_EX | fcntl.LOCK_NB):
+                subprocess.run(["umount", "--lazy", data], capture_output=True)
+
+
 def base_archive():
     """A Debian root with Python, as a tar file. It takes a minute to make, once."""
     archive = CACHE / "base.tar"
@@ -147,10 +171,15 @@ def _data_root():
     """The first data root that no engine is using. They are kept, so each imports the images once."""
     with ExitStack() as stack:
         for number in itertools.count():
+            data = CACHE / f"{'memory' if _in_memory else 'engine'}-{number}"
             with suppress(BlockingIOError):
-                stack.enter_context(_locked(f"engine-{number}.lock", fcntl.LOCK_EX | fcntl.LOCK_NB))
+                stack.enter_context(_locked(f"{data.name}.lock", fcntl.LOCK_EX | fcntl.LOCK_NB))
                 break
-        yield CACHE / f"engine-{number}"
+        if _in_memory and not data.is_mount():
+            data.mkdir(exist_ok=True)
+            # Where this is refused, the folder on disk serves.
+            subprocess.run(["mount", "-t", "tmpfs", "-o", "mode=710", "tmpfs", data], capture_output=True)
+        yield data
 
 
 def _unmount(path):
@@ -185,14 +214,22 @@ def _stock(running, record):
             api.remove_image(image, force=True)
 
 
+def _if_used(entry):
+    return None if _UNUSED.search(entry.name) else entry
+
+
 def _make_images(running):
     api = running.client.api
-    api.import_image_from_file(str(base_archive()), repository=BASE, changes=[_PATH])
+    with io.BytesIO() as packed:
+        with tarfile.open(base_archive()) as whole, tarfile.open(fileobj=packed, mode="w") as archive:
+            for entry in filter(_if_used, whole):
+                archive.addfile(entry, whole.extractfile(entry) if entry.isreg() else None)
+        api.import_image_from_data(packed.getvalue(), repository=BASE, changes=[_PATH])
     container = api.create_container(BASE, ["python3"])
     with io.BytesIO() as packed:
         with tarfile.open(fileobj=packed, mode="w") as archive:
             for path in Path(np.__file__).parents[1].glob("numpy*"):
-                archive.add(path, f"usr/local/lib/python3.11/dist-packages/{path.name}")
+                archive.add(path, f"usr/local/lib/python3.11/dist-packages/{path.name}", filter=_if_used)
         api.put_archive(container, "/", packed.getvalue())
     api.commit(container, RUNTIME)
     api.remove_container(container)

@@ -153,10 +153,17 @@ class S3(Service):
         self.new_bucket()
 
 
+def _folder_in_memory():
+    """For tests, which copy and drop hundreds of databases. Benchmarks keep theirs on disk."""
+    memory = Path("/dev/shm")
+    testing = "PYTEST_CURRENT_TEST" in os.environ
+    return memory if testing and memory.is_dir() and shutil.disk_usage(memory).free > 2 << 30 else None
+
+
 @contextmanager
 def _running(kind):
     # Not under pytest's folder, which only its owner can enter.
-    with tempfile.TemporaryDirectory(prefix="eegarena-service-") as folder:
+    with tempfile.TemporaryDirectory(prefix="eegarena-service-", dir=_folder_in_memory()) as folder:
         service = kind(Path(folder))
         try:
             service.start()
