@@ -131,10 +131,12 @@ def settle(arena, submission, *, log="", now=None, **outcome):
 
 def wait_for(condition, seconds=90):
     """Return the condition's value once it is true."""
-    deadline = time.monotonic() + seconds
+    started = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.02)
+        waited = time.monotonic() - started
+        assert waited < seconds, f"still not so after {seconds} s"
+        # Asking often takes the processor from what is awaited.
+        time.sleep(min(0.02 + waited / 10, 0.1))
     return value
 
 

@@ -6,7 +6,6 @@ import select
 import socket
 import subprocess
 import threading
-import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,16 +14,12 @@ import uvicorn
 
 from eegarena import Client
 from eegarena_cli.webapp import create_app
-from support.arenas import PASSWORD
+from support.arenas import PASSWORD, wait_for
 from support.commands import COMMAND, eegarena
 
 
 def wait_until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"still not so after {seconds} s"
-        time.sleep(0.02)
-    return result
+    return wait_for(condition, seconds)
 
 
 @contextmanager
