@@ -97,7 +97,8 @@ def test_an_image_of_one_static_program_has_its_output_collected(engine, sandbox
 def test_an_images_settings_gain_it_nothing(engine, own, tmp_path):
     script = (
         "id -u; echo $NVIDIA_VISIBLE_DEVICES; for d in /data /srv/x /input /etc /output; do "
-        "touch $d/note 2>/dev/null && echo $d; done; head -c 2000000 /dev/zero >/output/big; sleep 0.5"
+        "touch $d/note 2>/dev/null && echo $d; done; "
+        "head -c 2000000 /dev/zero >/output/big 2>/dev/null; sleep 0.5"
     )
     changes = ("USER root", "VOLUME /data /srv//x/ /input /output", "ENV NVIDIA_VISIBLE_DEVICES=all")
     check = "HEALTHCHECK --interval=10ms CMD touch /output/checked"
