@@ -91,7 +91,14 @@ def batches(windows: Signal, neighbours: NDArray[np.int64] | None) -> Iterator[W
     size = batch_size(windows[0].nbytes, 0 if neighbours is None else neighbours.shape[1])
     for start in range(0, len(windows), size):
         near = None if neighbours is None else neighbours[start : start + size]
-        yield WindowBatch(np.array(windows[start : start + size]), **context_fields([windows], near))
+        rows = windows[start : start + size]
+        # A large batch is mapped copy-on-write. A map holds a file open, so small ones, being many, are not.
+        if isinstance(windows, np.memmap) and rows.flags.c_contiguous and rows.nbytes >= 4 << 20:
+            first = windows.offset + start * windows.strides[0]
+            rows = np.memmap(str(windows.filename), rows.dtype, "c", first, rows.shape)
+        else:
+            rows = np.array(rows)
+        yield WindowBatch(np.asarray(rows), **context_fields([windows], near))
 
 
 def _neighbours(part: Path) -> NDArray[np.int64] | None:

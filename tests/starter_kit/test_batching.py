@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegarena._errors import FailureKind, RunFailure
+from eegarena._inputs import read_batches
 from eegarena._reruns import Reruns
 from eegarena._runner import batching
 
@@ -138,7 +139,19 @@ def test_a_forged_notice_buys_at_most_three_more_starts():
     assert limits == [16, 4, 1]
 
 
-def test_a_model_that_changes_mapped_batches_in_place_changes_no_window(tmp_path):
+def test_large_test_batches_take_no_memory_until_they_are_changed(tmp_path):
+    windows = np.random.default_rng(0).random((600, 3, 1501), np.float32)
+    np.save(tmp_path / "windows.npy", windows)
+    batches = [batch.windows for batch in read_batches(tmp_path / "windows.npy")]
+    assert [batch.flags.owndata for batch in batches] == [False, False, True]
+    for batch in batches:
+        batch *= 2
+    np.testing.assert_array_equal(np.concatenate(batches), 2 * windows)
+    np.testing.assert_array_equal(np.load(tmp_path / "windows.npy"), windows)
+
+
+def test_a_model_that_changes_mapped_batches_in_place_changes_no_window(tmp_path, monkeypatch):
+    monkeypatch.setattr(batching, "_MAP_BYTES", 200_000)
     windows = np.random.default_rng(0).standard_normal((2003, 3, 50), np.float32)
     np.save(tmp_path / "windows.npy", windows)
     mapped, sizes = np.load(tmp_path / "windows.npy", mmap_mode="r"), []
