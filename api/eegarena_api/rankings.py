@@ -59,8 +59,7 @@ def export_unveiled_leaderboard(
     task: Task = "",
     form: Format = "json",
 ) -> Response:
-    with arena.write() as db:
-        file = exports.unveiled(db, user, competition, phase, form, final=final, task=task, now=utc_now())
+    file = exports.unveiled(arena, user, competition, phase, form, final=final, task=task, now=utc_now())
     return Response(file.content, headers=file.headers, media_type=file.media_type)
 
 

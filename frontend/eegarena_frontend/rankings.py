@@ -17,8 +17,8 @@ _PAGE = "manage/results"
 
 
 @router.get("")
-def manage_results(visit: Visiting, slug: str, choices: Chosen, team: str = "") -> Response:
-    return _page(visit, slug, choices, team)
+def manage_results(visit: Visiting, slug: str, choices: Chosen) -> Response:
+    return _page(visit, slug, choices)
 
 
 @router.post("")
@@ -42,28 +42,24 @@ def change_results(visit: Visiting, slug: str) -> Response:
             else:
                 raise InvalidError("This page has no such action. Load it again.")
     except RefusedError as error:
-        return _page(visit, slug, Choices(phase=form["phase"]), form["team"], error)
+        return _page(visit, slug, Choices(phase=form["phase"], team=form["team"]), error)
     return visit.redirect(path(slug, _PAGE, phase=form["phase"]))
 
 
 @router.get("/export")
 def export_unveiled(visit: Visiting, slug: str, phase: str = "", form: Format = "csv") -> Response:
-    with visit.arena.write() as db:
-        file = exports.unveiled(db, visit.user, slug, phase or None, form, final=True, now=visit.now)
+    file = exports.unveiled(visit.arena, visit.user, slug, phase or None, form, final=True, now=visit.now)
     return Response(file.content, headers=file.headers, media_type=file.media_type)
 
 
-def _page(
-    visit: Visit, slug: str, choices: Choices, team: str, problem: RefusedError | None = None
-) -> Response:
-    user, now = visit.user, visit.now
+def _page(visit: Visit, slug: str, choices: Choices, problem: RefusedError | None = None) -> Response:
+    user, now, team = visit.user, visit.now, choices.team
     with visit.arena.read() as db:
         board = boards.unveiled(db, user, slug, choices.phase or None, choices.query(final=True), now=now)
         teams = standing.list_teams(db, user, slug)
         context = choices.context(board, _PAGE) | {
             "competition": competitions.get(db, slug, now=now),
             "freeze": freezing.get(db, user, slug, board.phase.name, now=now),
-            "released_teams": competitions.find(db, slug).released_teams,
             "reports": reports.readable(db, user, slug, now=now),
         }
     wanted = names.key(team)

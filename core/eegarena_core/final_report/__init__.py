@@ -1,12 +1,11 @@
 """A phase's final report: one HTML file that loads nothing."""
 
-import re
 from datetime import datetime
 
 from sqlalchemy.orm import Session
 
 from eegarena._report_page import page
-from eegarena_core import audit, boards, competitions, downloads, keeping, organisers
+from eegarena_core import boards, competitions, downloads, exports, keeping, organisers
 from eegarena_core.accounts import UserView
 from eegarena_core.arena import Arena
 from eegarena_core.errors import NotFoundError
@@ -31,20 +30,17 @@ def public(db: Session, competition: str | None, phase: str | None, *, now: date
 def unveiled(
     arena: Arena, user: UserView, competition: str | None, phase: str | None, *, now: datetime
 ) -> Export:
-    """The organisers' copy, at any time. It takes too long to gather in a writing transaction."""
+    """The organisers' copy, at any time."""
     with arena.read() as db:
         found = organisers.require(db, user, competition)
-        key, known = found.id, facts.gather(db, found, competitions.find_phase(found, phase, now), user, now)
-    with arena.write() as db:
-        audit.record(db, user, key, "ranking.export", known.board.phase.name, "final report", now=now)
+        known = facts.gather(db, found, competitions.find_phase(found, phase, now), user, now)
+    exports.record(arena, user, known.board, "final report", now)
     return _file(known)
 
 
 def _file(known: Facts) -> Export:
     board = known.board
-    parts = [board.competition, board.phase.name, "report"]
-    parts += ["organisers"] * known.for_organisers + ["simulated"] * board.simulated
-    name = re.sub(r"[^A-Za-z0-9]+", "-", " ".join(parts)) + ".html"
+    name = exports.filename(board, ["report"] + ["organisers"] * known.for_organisers, "html")
     body = ranking.opening(known)
     if known.entries:
         body += [*ranking.ranking(known), *ranking.stability(known), *groups.section(known)]
