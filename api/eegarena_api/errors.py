@@ -1,7 +1,6 @@
 """One shape for every error: {"error": {"kind", "message"}}."""
 
 from collections.abc import Mapping
-from math import ceil
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
@@ -40,8 +39,8 @@ def _reply(status: int, kind: str, message: str, headers: Mapping[str, str] | No
 
 async def _refused(_: Request, error: errors.RefusedError) -> JSONResponse:
     headers = {"WWW-Authenticate": "Bearer"} if error.status == 401 else {}
-    if isinstance(error, errors.QuotaError) and error.renews_at is not None:
-        headers["Retry-After"] = str(max(ceil((error.renews_at - utc_now()).total_seconds()), 0))
+    if isinstance(error, errors.QuotaError):
+        headers |= error.retry_after(utc_now())
     return _reply(error.status, error.kind, str(error), headers)
 
 

@@ -1,6 +1,7 @@
 """Why the server refuses a request. Each error has a `kind`, an HTTP `status` and a message for people."""
 
 from datetime import datetime
+from math import ceil
 
 from eegarena._errors import ArenaError
 
@@ -67,6 +68,12 @@ class QuotaError(RefusedError):
     def __init__(self, message: str, *, renews_at: datetime | None = None) -> None:
         super().__init__(message)
         self.renews_at = renews_at
+
+    def retry_after(self, now: datetime) -> dict[str, str]:
+        """The header, where waiting helps."""
+        if self.renews_at is None:
+            return {}
+        return {"Retry-After": str(max(ceil((self.renews_at - now).total_seconds()), 0))}
 
 
 class UnavailableError(RefusedError):

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Mapped, Session, mapped_column
 from eegarena._group_scores import OVERALL
 from eegarena._groups import FEWEST as FEWEST
 from eegarena._hashing import hash_value
-from eegarena_core import boards, competitions, final_runs, names, organisers
+from eegarena_core import boards, competitions, final_runs, names, organisers, rankings
 from eegarena_core.accounts import UserView
 from eegarena_core.competitions import Competition, Phase, PhaseView
 from eegarena_core.database import Table
@@ -126,7 +126,7 @@ def table(
     keys = [entry.place.submission_id for entry in entries]
     query = select(SubgroupScores).where(SubgroupScores.submission_id.in_(keys))
     stored = {row.submission_id: row for row in db.scalars(query)}
-    sign = 1 if phase.tasks[0]["higher_is_better"] else -1
+    sign = 1 if rankings.higher_is_better(phase) else -1
     rows, sample = [], dict[str, Any](groups=[], subjects=None)
     for entry in entries:
         kept = stored.get(entry.place.submission_id)

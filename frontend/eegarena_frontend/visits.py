@@ -2,7 +2,6 @@
 
 import secrets
 from contextlib import suppress
-from math import ceil
 from typing import Annotated
 
 from fastapi import Depends, Request
@@ -22,9 +21,7 @@ PRIVATE = {"Cache-Control": "no-store"}
 
 
 def retry_after(problem: object) -> dict[str, str]:
-    if isinstance(problem, QuotaError) and problem.renews_at is not None:
-        return {"Retry-After": str(max(ceil((problem.renews_at - utc_now()).total_seconds()), 0))}
-    return {}
+    return problem.retry_after(utc_now()) if isinstance(problem, QuotaError) else {}
 
 
 class Visit:

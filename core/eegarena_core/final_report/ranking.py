@@ -4,7 +4,7 @@ from bisect import bisect_left
 from xml.etree.ElementTree import Element
 
 from eegarena._report_page import Child, framed, table, tag
-from eegarena_core.board_uncertainty import RowUncertaintyView
+from eegarena_core.board_uncertainty import RowUncertaintyView, chance
 from eegarena_core.competitions import TaskView, spell
 from eegarena_core.final_report.facts import TOP, Facts, Ranked
 from eegarena_core.final_report.figures import Axis, note, number, share, span, stacked, team
@@ -48,7 +48,7 @@ def ranking(known: Facts) -> list[Element]:
     ]
     if known.board.uncertainty.paired:
         columns.append(("Rank range", [_rank_range(each) for each in sure]))
-        columns.append(("Chance of first", [share(s.chance_of_first or 0) if s else "–" for s in sure]))
+        columns.append(("Chance of first", [chance(s.chance_of_first if s else None) for s in sure]))
         if baseline is not None:
             verdicts: list[Child] = [_AGAINST[each.against_baseline if each else None] for each in sure]
             columns.append(("Against the baseline", verdicts))
@@ -122,7 +122,7 @@ def _lead(known: Facts) -> str | None:
     if not first or first.chance_of_first is None or not others:
         return None
     rivals = sum(each.rank_range[0] == 1 for each in others if each and each.rank_range)
-    said = f"The top entry is first in {share(first.chance_of_first)} of the draws of subjects."
+    said = f"The top entry is first in {chance(first.chance_of_first)} of the draws of subjects."
     if not rivals:
         return f"{said} No other has first place within its rank range."
     return f"{said} First place is also within the rank range of {rivals:,} other{'s' * (rivals > 1)}."
