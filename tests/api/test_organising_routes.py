@@ -63,5 +63,9 @@ def test_an_admin_exports_and_creates_from_a_terminal(tmp_path):
         assert site.http.get("/competitions/second").status_code == 404
         assert json.loads(eegarena(*apply, "--json", env=env).stdout)["competition"]["slug"] == "second"
         assert eegarena(*apply, env=env).stdout == "second is up to date\n"
+        edit = {"markdown": "Written on the web."}
+        admin = {"authorization": f"Bearer {env['EEGARENA_TOKEN']}"}
+        assert site.http.put("/competitions/second/manage/pages/rules", json=edit, headers=admin).is_success
+        assert "\n-rules: Written on the web.\n+rules: ''\n" in eegarena(*apply, env=env).stdout
         refused = site.person().http.post("/admin/competitions", json={"file": text})
         assert refusal(refused) == (403, "not_allowed")
