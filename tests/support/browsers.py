@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 from contextlib import contextmanager
 from html.parser import HTMLParser
 from pathlib import Path
@@ -34,7 +35,8 @@ expect.set_options(timeout=60_000)
 
 @contextmanager
 def chromium():
-    program = need_program("chromium", "chromium")
+    # The whole browser also draws its own windows, unseen, which more than doubles its time.
+    program = shutil.which("chromium-headless-shell") or need_program("chromium", "chromium-headless-shell")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=_OFFLINE)
         try:
