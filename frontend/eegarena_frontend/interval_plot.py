@@ -31,7 +31,7 @@ class Axis:
                 break
         digits = max(0, -math.floor(math.log10(step)))
         form = f"z.{digits}f" if max(-self.low, self.high) < 1e5 else ".1e"
-        return [(self.at(value), format(value, form).replace("-", "−")) for value in values]
+        return [(self.at(value), format(value, form).replace("-", "−") if value else "0") for value in values]
 
 
 def interval_axis(low: float, high: float) -> Axis:
