@@ -131,7 +131,7 @@ def _of_submission(row: Any, is_new: bool) -> Iterator[tuple[Topic, int]]:
     changed = set() if is_new else {each.key for each in state.attrs if each.history.has_changes()}
     if changed & {"team_id", "phase_id"}:
         yield "all", EVERYONE
-    elif changed - _RESULT or "scored" in state.attrs.status.history.deleted:
+    elif changed - _RESULT - {"note"} or "scored" in state.attrs.status.history.deleted:
         yield "team", row.team_id
     elif row.status == "scored":
         yield "result", row.team_id

@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
+from weakref import WeakValueDictionary
 
 from sqlalchemy import ColumnElement, true
 from sqlalchemy.orm import InstrumentedAttribute, Session
@@ -45,8 +46,12 @@ class Shelf(Recent[tuple[int, Any]]):
 
     def __init__(self) -> None:
         super().__init__(64)
-        # A crowd that asks for one thing waits for the first to make it.
-        self.making = threading.RLock()
+        self._making: WeakValueDictionary[Hashable, threading.RLock] = WeakValueDictionary()
+
+    def making(self, key: Hashable) -> "threading.RLock":
+        """A crowd that asks for one thing waits for the first to make it."""
+        with self._lock:
+            return self._making.setdefault(key, threading.RLock())
 
 
 @dataclass(frozen=True)
@@ -96,7 +101,7 @@ def _kept(
     edition = changes.latest(db, *topics)
     found: tuple[int, T] | None = shelf.get(key)
     if found is None or found[0] != edition:
-        with shelf.making:
+        with shelf.making(key):
             if (found := shelf.get(key)) is None or found[0] != edition:
                 found = (edition, renew(found))
                 shelf.put(key, found)

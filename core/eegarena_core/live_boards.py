@@ -89,7 +89,8 @@ class LiveBoards(Generic[T]):
 
     def __init__(self, arena: Arena, kind: tokens.Kind) -> None:
         self._arena, self._kind, self._watch = arena, kind, arena.watch()
-        self._looking, self._making = asyncio.Lock(), asyncio.Lock()
+        # New pages wait apart from kept ones, so that a flood of searches holds up no renewal.
+        self._looking, self._making, self._remaking = asyncio.Lock(), asyncio.Lock(), asyncio.Lock()
         self._next_look: asyncio.Task[None] | None = None
         self._renewing: dict[Hashable, asyncio.Task[_Sheet[T]]] = {}
         self._forget()
@@ -153,7 +154,7 @@ class LiveBoards(Generic[T]):
     def _renewal(self, key: Hashable, asked: Asked, shape: Shape[T]) -> asyncio.Task[_Sheet[T]]:
         async def renew() -> _Sheet[T]:
             try:
-                async with self._making:
+                async with self._remaking if self._sheets.get(key) else self._making:
                     return self._sheets.put(key, await asyncio.to_thread(self._make, asked, shape))
             finally:
                 del self._renewing[key]

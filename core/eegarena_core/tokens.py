@@ -5,7 +5,7 @@ import secrets
 from datetime import datetime, timedelta
 from typing import Literal
 
-from sqlalchemy import ForeignKey, bindparam, delete, or_, select
+from sqlalchemy import ColumnElement, ForeignKey, bindparam, or_, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from eegarena_core import names
@@ -66,7 +66,7 @@ def issue(
         created_at=now,
         expires_at=now + SESSION_LIFE if kind == "browser" else None,
     )
-    db.execute(delete(Token).where(Token.user_id == user.id, Token.expires_at <= now))
+    _drop(db, (Token.user_id == user.id) & (Token.expires_at <= now))
     add_unique(db, row, ConflictError("That token was made already. If you did not copy it, revoke it."))
     return NewToken(id=row.id, name=row.name, created_at=now, expires_at=row.expires_at, token=secret)
 
@@ -97,11 +97,17 @@ def revoke(db: Session, user: UserView, token_id: str) -> None:
 
 
 def sign_out(db: Session, secret: str) -> None:
-    db.execute(delete(Token).where(Token.digest == digest(secret)))
+    _drop(db, Token.digest == digest(secret))
 
 
 def sign_out_everywhere(db: Session, user: UserView, *, keep: str = "") -> None:
-    db.execute(delete(Token).where(Token.user_id == user.id, Token.digest != digest(keep)))
+    _drop(db, (Token.user_id == user.id) & (Token.digest != digest(keep)))
+
+
+def _drop(db: Session, which: ColumnElement[bool]) -> None:
+    """Row by row: after a bulk delete, the web processes would have to read every viewer again."""
+    for row in db.scalars(select(Token).where(which).order_by(Token.id).with_for_update()).all():
+        db.delete(row)
 
 
 def digest(secret: str) -> str:

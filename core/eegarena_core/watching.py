@@ -34,7 +34,8 @@ class Watch:
         # Under the write-ahead log a reader waits for no writer.
         if self._connection is None:
             given, options = self._engine.dialect.create_connect_args(self._engine.url)
-            self._connection = sqlite3.connect(*given, **options | {"timeout": 0, "check_same_thread": False})
+            options = {**options, "timeout": 0, "check_same_thread": False}
+            self._connection = sqlite3.connect(*given, **options)
         return list(self._connection.execute(self._query, [edition]))
 
     def close(self) -> None:
