@@ -12,7 +12,7 @@ from eegarena._groups import FEWEST as FEWEST
 from eegarena._hashing import hash_value
 from eegarena_core import boards, competitions, final_runs, names, organisers, rankings
 from eegarena_core.accounts import UserView
-from eegarena_core.competitions import Competition, Phase, PhaseView
+from eegarena_core.competitions import Phase, PhaseView
 from eegarena_core.database import Table
 from eegarena_core.entries import Submission
 from eegarena_core.final_runs import FinalRun
@@ -95,7 +95,7 @@ def get(
     """With a `user`, the organisers' table. Without, the public one."""
     found = competitions.find(db, competition) if user is None else organisers.require(db, user, competition)
     chosen = competitions.find_phase(found, phase, now)
-    view, public = competitions.phase_view(chosen, now), is_public(found, chosen, now)
+    view, public = competitions.phase_view(chosen, now), is_public(db, chosen, now)
     name = boards.find_task(view, query.task).name if query.task else None
     entries = final_runs.of_phase(db, chosen) if user or public else []
     page = entries[query.offset :][: query.limit]
@@ -113,9 +113,9 @@ def get(
     )
 
 
-def is_public(competition: Competition, phase: Phase, now: datetime) -> bool:
-    """They would help in any other phase that is yet to close on the same hidden subjects."""
-    sharing = (each for each in competition.phases if each.release_id == phase.release_id and each.sealed)
+def is_public(db: Session, phase: Phase, now: datetime) -> bool:
+    """They would help in any phase, of any competition, that is yet to close on the same hidden subjects."""
+    sharing = db.scalars(select(Phase).where(Phase.release_id == phase.release_id, Phase.sealed))
     return all(each.state(now) == "closed" for each in (phase, *sharing))
 
 

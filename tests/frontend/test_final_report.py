@@ -6,12 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from eegarena import ArenaError, Client
 from eegarena._live_share import divide
 from eegarena._replay_findings import Check, Findings, TaskReplay
 from eegarena._reproducing import read_recipe
-from eegarena_core import competitions, final_report, freezing, replays, subgroups, teams
+from eegarena_core import competitions, database, final_report, freezing, replays, subgroups, teams
 from eegarena_core.database import utc_now
 from eegarena_core.entries import Run
 from eegarena_core.organisers import OPERATOR
@@ -126,12 +127,16 @@ def test_after_the_close_anyone_reads_them_and_they_agree_with_the_board(world):
 
 
 def test_they_wait_for_a_sealed_phase_on_the_same_release(world):
-    with world.arena.read() as db:
-        found = competitions.find(db, None)
-        first, second = found.phases
-        assert subgroups.is_public(found, first, utc_now())
+    with Session(database.for_writing(world.arena.engine)) as db:
+        first, second = competitions.find(db, None).phases
+        assert subgroups.is_public(db, first, utc_now())
         second.release_id = first.release_id
-        assert not subgroups.is_public(found, first, utc_now())
+        assert not subgroups.is_public(db, first, utc_now())
+        names = dict.fromkeys(("slug", "name", "description", "preset", "timezone"), "other")
+        db.add(other := competitions.Competition(**names, created_at=utc_now()))
+        db.flush()
+        second.competition_id = other.id
+        assert not subgroups.is_public(db, first, utc_now())
 
 
 def test_other_weights_take_the_scores_down_and_say_why(world):

@@ -5,7 +5,7 @@ from datetime import datetime
 from sqlalchemy.orm import Session
 
 from eegarena._report_page import page
-from eegarena_core import boards, competitions, downloads, exports, keeping, organisers
+from eegarena_core import boards, competitions, downloads, exports, keeping, organisers, subgroups
 from eegarena_core.accounts import UserView
 from eegarena_core.arena import Arena
 from eegarena_core.errors import NotFoundError
@@ -21,8 +21,8 @@ def public(db: Session, competition: str | None, phase: str | None, *, now: date
     chosen = published[-1] if published and phase is None else competitions.find_phase(found, phase, now)
     if chosen not in published:
         raise NotFoundError(f"The results of {chosen.name} are not published, so it has no final report yet.")
-    # Other phases' states decide whether its groups are public.
-    key = ("report", chosen.id, *(each.state(now) for each in found.phases))
+    states = (each.state(now) for each in found.phases)
+    key = ("report", chosen.id, subgroups.is_public(db, chosen, now), *states)
     topics = (*keeping.BOARDS, "report")
     return keeping.whole(db, key, lambda: _file(facts.gather(db, found, chosen, None, now)), topics)
 

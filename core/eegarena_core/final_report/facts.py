@@ -59,7 +59,7 @@ def gather(
     tasks = [task.name for task in board.phase.tasks]
     replayed = replays.of_phase(db, phase, now=now)
     groups = None
-    if user or subgroups.is_public(competition, phase, now):
+    if user or subgroups.is_public(db, phase, now):
         wanted = [None, *(tasks if len(tasks) > 1 else ())]
         groups = {task: subgroups.table(db, phase, runs[:TOP], task, problems=bool(user)) for task in wanted}
     return Facts(
