@@ -13,6 +13,7 @@ from eegarena_worker.sandboxes import open_sandbox
 from support.commands import eegarena, eegarena_json
 from support.needs import need_data
 from support.releases import eeg2025_release, hbn_release, window_release
+from support.sandboxes import ONE_CORE
 
 WAYS = [(name, "train") for name, baseline in BASELINES.items() if baseline.trainer]
 # An encoder's sandboxes each load torch: test_fitted.py runs them all in one process.
@@ -40,7 +41,7 @@ def test_every_baseline_scores_on_every_task_that_it_names(name, way, training, 
     scored = []
     for release in held_out:
         if set(release.tasks) & set(tasks):
-            result = evaluate(out, release, open_sandbox("auto"))
+            result = evaluate(out, release, open_sandbox("auto"), limits=ONE_CORE)
             assert result.status == "scored", result.error
             scored += result.tasks
     assert sorted(scored) == sorted(tasks) != []

@@ -17,6 +17,7 @@ from eegarena_baselines import conv_encoder, tangent_space
 from eegarena_baselines.catalogue import BASELINES, pack
 from support.commands import eegarena
 from support.releases import LAYOUT, benchmark_release
+from support.sandboxes import ONE_CORE
 
 FITTED = [name for name, baseline in BASELINES.items() if baseline.kinds and name != "constant"]
 QUICK = Protocol(epochs=6, batch_size=16, learning_rate=0.003, seeds=2)
@@ -121,7 +122,7 @@ def test_an_encoder_starts_from_the_checkpoint_that_it_was_packed_with(tmp_path)
 def test_the_encoder_from_init_is_trained_and_scored_in_a_sandbox(tmp_path):
     eegarena("init", tmp_path / "entry", "--encoder")
     release = benchmark_release(tmp_path / "r", ["own"], windows=24, context=1, protocol=QUICK)
-    result = evaluate(tmp_path / "entry", release)
+    result = evaluate(tmp_path / "entry", release, limits=ONE_CORE)
     assert result.status == "scored", result.error
     assert result.predictions["own"]["probabilities"].shape == (2, 48, 2)
     assert result.tasks["own"].score > 0.9

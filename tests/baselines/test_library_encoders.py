@@ -17,6 +17,7 @@ from eegarena_baselines.library.building import library
 from eegarena_baselines.library.weights import CheckpointError, load_weights, read_weights
 from support.packed import packed_task
 from support.releases import benchmark_release
+from support.sandboxes import ONE_CORE
 
 CLASSES = {"labram": "Labram", "cbramod": "CBraMod", "eegpt": "EEGPT", "biot": "BIOT", "reve": "REVE"}
 NETWORKS = ["eegnet", "shallow", "deep"]
@@ -158,5 +159,6 @@ def test_reve_is_trained_from_a_checkpoint_and_scored_in_a_sandbox(tmp_path):
     save_file(encoder("reve", tmp_path).model.state_dict(), tmp_path / "w.safetensors")
     pack("reve", tmp_path / "e.zip", options={"size": "small", "checkpoint": tmp_path / "w.safetensors"})
     protocol = Protocol(steps=2, seeds=1, adaptation="last-layers")
-    result = evaluate(tmp_path / "e.zip", benchmark_release(tmp_path / "r", ["own"], protocol=protocol))
+    release = benchmark_release(tmp_path / "r", ["own"], protocol=protocol)
+    result = evaluate(tmp_path / "e.zip", release, limits=ONE_CORE)
     assert result.status == "scored", result.error

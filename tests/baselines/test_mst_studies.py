@@ -7,6 +7,7 @@ from eegarena_baselines.catalogue import pack
 from eegarena_datasets import simulate
 from eegarena_study.plan import Overrides, read_plan
 from support.releases import benchmark_release
+from support.sandboxes import ONE_CORE
 from support.studies import run
 from support.toy_studies import EncodersInProcess
 
@@ -39,8 +40,7 @@ def test_the_study_of_eegmat_scores_its_three_models(tmp_path):
 def test_the_zip_trains_and_predicts_with_context_in_a_sandbox(tmp_path):
     pack("mst", tmp_path / "mst.zip", options={"size": "small"})
     protocol = Protocol(head="own", steps=2, seeds=1)
-    result = evaluate(
-        tmp_path / "mst.zip", benchmark_release(tmp_path / "r", ["own"], context=2, protocol=protocol)
-    )
+    release = benchmark_release(tmp_path / "r", ["own"], context=2, protocol=protocol)
+    result = evaluate(tmp_path / "mst.zip", release, limits=ONE_CORE)
     assert result.status == "scored", result.error
     assert result.predictions["own"]["probabilities"].shape == (1, 24, 2)

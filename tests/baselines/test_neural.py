@@ -18,6 +18,7 @@ from eegarena_baselines.settings import Settings
 from eegarena_worker.sandboxes import open_sandbox
 from support.commands import eegarena, eegarena_json
 from support.releases import eeg2025_release, hbn_release
+from support.sandboxes import ONE_CORE
 
 LIBRARY = ["ShallowFBCSPNet", "Deep4Net", "EEGNet", "EEGInceptionERP", "EEGConformer"]
 LIBRARY += ["EEGNeX", "ATCNet", "BIOT", "Labram"]
@@ -100,7 +101,7 @@ def test_every_network_learns_at_its_published_size_with_the_library_class(name,
 def test_a_zip_predicts_the_same_in_a_sandbox(name, tasks, hbn, tmp_path):
     release = hbn if tasks == "hbn" else eeg2025_release(tmp_path / "r", tasks=["rt"])
     train(name, release, tmp_path / "entry.zip", settings=ONE_STEP)
-    result = evaluate(tmp_path / "entry.zip", release, open_sandbox("auto"))
+    result = evaluate(tmp_path / "entry.zip", release, open_sandbox("auto"), limits=ONE_CORE)
     assert result.status == "scored", result.error
     for task in release.tasks:
         for output, values in predict(tmp_path / "entry.zip", release, task).items():

@@ -30,6 +30,7 @@ from eegarena_baselines.prism.network import (
 )
 from eegarena_datasets._channels import HYDROCEL_129, TEN_TWENTY, positions
 from support.releases import benchmark_release
+from support.sandboxes import ONE_CORE
 
 SMALL = SHAPES["small"]
 SIXTY_FOUR = mne.channels.make_standard_montage("biosemi64").ch_names
@@ -213,6 +214,7 @@ def test_a_checkpoint_that_does_not_fit_says_why(checkpoint, tmp_path):
 def test_a_pretrained_zip_is_trained_and_scored_in_a_sandbox(checkpoint, tmp_path):
     pack("prism", tmp_path / "prism.zip", options={"size": "small", "checkpoint": checkpoint})
     protocol = Protocol(epochs=6, batch_size=16, learning_rate=0.003, seeds=1)
-    result = evaluate(tmp_path / "prism.zip", benchmark_release(tmp_path / "r", ["own"], protocol=protocol))
+    release = benchmark_release(tmp_path / "r", ["own"], protocol=protocol)
+    result = evaluate(tmp_path / "prism.zip", release, limits=ONE_CORE)
     assert result.status == "scored", result.error
     assert result.tasks["own"].score > 0.8

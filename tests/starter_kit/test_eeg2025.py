@@ -240,7 +240,7 @@ print("SEEN", json.dumps([sizes, named, json.load(open("/input/task.json"))]))
     ids=["state in a global", "killed for its memory"],
 )
 def test_a_run_that_batches_spoiled_starts_afresh(tmp_path, release, sandbox, body, notice):
-    result, log = run(tmp_path, around(body), release, sandbox, RT, limits=Limits(memory_mb=700))
+    result, log = run(tmp_path, around(body), release, sandbox, RT, limits=Limits(memory_mb=700, cpus=1))
     assert notice in log
     assert "Starting again, with batches of at most 1." in log
     expected = plain_loop(built(tmp_path), release.tasks[RT].windows())

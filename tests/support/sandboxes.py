@@ -8,6 +8,8 @@ from eegarena_worker.sandboxes import open_sandbox
 from support.engines import RUNTIME, default_engine
 
 SANDBOXES = ("bubblewrap", "docker")
+# On a busy machine the threads of torch and scikit-learn spin while they wait for each other.
+ONE_CORE = Limits(cpus=1)
 
 
 @contextmanager
