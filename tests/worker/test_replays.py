@@ -7,9 +7,10 @@ import pytest
 from eegarena_core import replays
 from eegarena_core.database import utc_now
 from eegarena_core.organisers import OPERATOR
+from eegarena_worker import running
 from eegarena_worker.running import Worker
 from eegarena_worker.server_sandbox import server_sandbox
-from support.arenas import SLUG, add_token, add_user, open_arena, seen, submit
+from support.arenas import SLUG, add_competition, add_token, add_user, open_arena, seen, settle, submit
 from support.commands import eegarena
 from support.learners import add_benchmark
 from support.replayed import BY_BATCH
@@ -41,3 +42,15 @@ def test_a_sealed_entry_that_lacks_a_task_is_flagged_and_its_team_sees_no_change
     assert ([task.task for task in found.tasks], found.runtime_changed) == (["beta"], False)
     assert "Another order" in found.log
     assert seen(arena, ada, entry) == before
+
+
+def test_a_bug_of_ours_fails_a_replay_at_once_and_is_named(arena, tmp_path, monkeypatch):
+    add_competition(arena, tmp_path / "files")
+    entry = settle(arena, submit(arena, add_user(arena)))
+    with arena.write() as db:
+        replays.ask(db, OPERATOR, SLUG, entry.id, now=utc_now())
+    monkeypatch.setattr(running, "run_replay", lambda bench, job: 1 / 0)
+    Worker(arena, server_sandbox(arena.settings)).work_off()
+    with arena.read() as db:
+        found = replays.get(db, OPERATOR, SLUG, entry.id, now=utc_now())
+    assert (found.state, found.error_message) == ("done", "ZeroDivisionError: division by zero")

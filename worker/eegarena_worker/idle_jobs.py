@@ -81,6 +81,10 @@ def _run(arena: Arena, sandbox: Sandbox, job: Job, work: Work[Job], stopping: th
             failure, columns = error, {}
         except (ArenaError, OSError) as error:
             failure, columns = RunFailure(FailureKind.PLATFORM_FAULT, str(error)), {}
+        except Exception as error:
+            # Or the job would wait out its lease again and again, and be said to have lost its worker.
+            logger.exception("%s %s met an unexpected error", type(job).__name__, job.id)
+            failure, columns = RunFailure(FailureKind.PLATFORM_FAULT, f"{type(error).__name__}: {error}"), {}
     seconds, text = time.monotonic() - started, "".join(log)[-_LOG_CHARACTERS:]
     with arena.write() as db:
         if failure and interrupted():
