@@ -117,14 +117,14 @@ def _documents(chunks: Iterator[bytes]) -> Iterator[object]:
         yield from map(json.loads, lines)
 
 
-def _archive_url(api: APIClient, container: str) -> str:
+def archive_url(api: APIClient, container: str) -> str:
     return f"{api.base_url}/v{api.api_version}/containers/{container}/archive"
 
 
 @contextmanager
 def archive_of(api: APIClient, container: str, path: str) -> Iterator[IO[bytes]]:
     """A folder as a tar stream. Unlike the SDK's, it can be dropped half read, which frees the container."""
-    url, plain = _archive_url(api, container), {"Accept-Encoding": "identity"}
+    url, plain = archive_url(api, container), {"Accept-Encoding": "identity"}
     with api.get(url, params={"path": path}, headers=plain, stream=True, timeout=REQUEST_SECONDS) as response:
         response.raise_for_status()
         response.raw.auto_close = False
@@ -134,7 +134,7 @@ def archive_of(api: APIClient, container: str, path: str) -> Iterator[IO[bytes]]
 def facts_of(api: APIClient, container: str, path: str) -> dict[str, Any] | None:
     """The size and Go file mode of what a path leads to, without opening it. None if there is nothing."""
     for _ in range(2):
-        response = api.head(_archive_url(api, container), params={"path": path}, timeout=REQUEST_SECONDS)
+        response = api.head(archive_url(api, container), params={"path": path}, timeout=REQUEST_SECONDS)
         if not response.ok:
             return None
         facts: dict[str, Any] = json.loads(base64.b64decode(response.headers["X-Docker-Container-Path-Stat"]))

@@ -15,6 +15,7 @@ from eegarena._image_manifests import check_platform
 from eegarena._zip_format import bad_archive
 from eegarena_worker.sandboxes import breaches
 from eegarena_worker.sandboxes.docker_engine import ERRORS, as_fault
+from eegarena_worker.sandboxes.docker_streams import archive_url
 from eegarena_worker.sandboxes.image_pulling import pull
 from eegarena_worker.sandboxes.shelf import Record, Shelf
 
@@ -135,7 +136,7 @@ class Images:
         container = api.create_container(
             image_id, entrypoint=["none"], user="0", network_disabled=True, labels=self.labels
         )
-        address = f"{api.base_url}/v{api.api_version}/containers/{container['Id']}/archive"
+        address = archive_url(api, container["Id"])
         try:
             # The SDK's get_archive cannot let go of its connection without reading the whole file.
             with api.get(address, params={"path": _SUBMISSION}, stream=True, timeout=api.timeout) as reply:
