@@ -15,7 +15,7 @@ from eegarena._hashing import hash_file, hash_value
 from eegarena._packing import pack
 from eegarena._release import Release, ReleaseError
 from eegarena._requirements import FILE, Installer, find_file, read_requirements
-from eegarena._running import Run
+from eegarena._running import Run, trains
 from eegarena._sandbox import Limits, Sandbox
 from eegarena._sifting import left_out_notes
 from eegarena._units import Evaluation as Evaluation
@@ -159,16 +159,19 @@ def _runtime(release: Release, sandbox: Sandbox) -> str:
 
 def _predict(run: Run, release: Release, units: Sequence[Unit], *, partial: bool) -> Predicted:
     predicted = Predicted()
-    for unit in units:
-        if unit.task in predicted.missing:
-            continue
-        try:
-            predicted.predictions[unit] = run.predict(release.tasks[unit.task], unit.fold)
-        except RunFailure as failure:
-            if not partial or failure.kind in NOT_THE_ENTRYS:
-                raise
-            predicted.missing[unit.task] = failure
-            run.log(f"{unit.task} has no score. {failure}\n")
+    jobs = sum(1 + trains(release.tasks[unit.task], unit.fold) for unit in units)
+    with run.sandbox.expecting(jobs) as sandbox:
+        run = replace(run, sandbox=sandbox)
+        for unit in units:
+            if unit.task in predicted.missing:
+                continue
+            try:
+                predicted.predictions[unit] = run.predict(release.tasks[unit.task], unit.fold)
+            except RunFailure as failure:
+                if not partial or failure.kind in NOT_THE_ENTRYS:
+                    raise
+                predicted.missing[unit.task] = failure
+                run.log(f"{unit.task} has no score. {failure}\n")
     return predicted
 
 

@@ -49,7 +49,7 @@ class Run:
         """The mount of what `fit` left. There is none where the task has no training."""
         with ExitStack() as stack:
             state = {}
-            if task.folds and task.folds[fold].train:
+            if trains(task, fold):
                 with self.scratch() as folder:
                     mounts = fit_mounts(task, fold, folder, self.checkpoint)
                     state["/state"] = stack.enter_context(self._stage("fit", _title(task, fold), mounts))
@@ -129,6 +129,10 @@ class Run:
                     raise RunFailure(failure.kind, f"{failure.message} {self.package_mend}")
                 raise failure
             yield output
+
+
+def trains(task: ReleaseTask, fold: int) -> bool:
+    return bool(task.folds and task.folds[fold].train)
 
 
 def _title(task: ReleaseTask, fold: int) -> str:

@@ -1,6 +1,7 @@
 """What the pipeline asks of a sandbox."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Protocol
@@ -66,6 +67,9 @@ class Sandbox(Protocol):
 
     def labelled(self, owner: str) -> "Sandbox":
         """The same sandbox, marking whatever could outlive this process as `owner`'s."""
+
+    def expecting(self, jobs: int) -> AbstractContextManager["Sandbox"]:
+        """The same sandbox, for about this many jobs in turn. It may prepare one while another runs."""
 
     def remove_abandoned(self, is_live: Callable[[str], bool]) -> None:
         """Remove what this server's dead workers left. `is_live` says whether an owner is still at work."""

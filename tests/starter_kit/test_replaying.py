@@ -4,7 +4,7 @@ import json
 import os
 import sys
 import tempfile
-from contextlib import chdir
+from contextlib import chdir, nullcontext
 from pathlib import Path
 from unittest import mock
 
@@ -32,6 +32,9 @@ class InProcess:
 
     def __init__(self):
         self.stages = []
+
+    def expecting(self, jobs):
+        return nullcontext(self)
 
     def run(self, job):
         self.stages.append(job.stage)

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -202,6 +203,25 @@ def test_interference_from_outside_is_a_fault_of_the_platform(engine, own, tmp_p
     assert failure(sandbox, job_in(tmp_path, log=lambda data: interfere(engine))).kind == "platform_fault"
     sandbox.ready()
     sandbox.remove_abandoned(lambda owner: False)
+
+
+@pytest.mark.parametrize("lost", [False, True], ids=["kept", "lost"])
+def test_a_keeper_that_was_started_early_gives_its_job_empty_folders(engine, own, tmp_path, lost):
+    sandbox = own(shell("for d in /tmp /dev/shm /output; do ls -A $d; touch $d/mark; done"))
+    log, api = bytearray(), sandbox.client.api
+    create = api.create_container_from_config
+    with (
+        sandbox.expecting(3) as ready,
+        mock.patch.object(api, create.__name__, wraps=create) as made,
+    ):
+        assert ready.run(job_in(tmp_path, log=log.extend)) == 0
+        eventually(lambda: len(api.containers(all=True)) == len(containers(engine, "keeper")) == 1)
+        (spare,) = containers(engine, "keeper")
+        if lost:
+            engine.client.api.remove_container(spare.id, force=True, v=True)
+        assert ready.run(job_in(tmp_path, log=log.extend)) == 0
+    shared = [call.args[0]["HostConfig"].get("PidMode") for call in made.call_args_list]
+    assert (log, shared.count(f"container:{spare.id}")) == (b"", 0 if lost else 1)
 
 
 def test_a_servers_jobs_share_one_copy_of_the_runner_which_is_made_again_if_lost(sandbox, release, tmp_path):

@@ -9,6 +9,7 @@ from eegarena._errors import RunFailure
 from eegarena._hashing import hash_value
 from eegarena._pipeline import predict_units, protocol_hash
 from eegarena._release import Columns, Release
+from eegarena._running import trains
 from eegarena._sandbox import Limits, Sandbox
 from eegarena._units import Predicted, Unit, Weights, assemble, task_weights, units_of
 from eegarena_core import predictions, release_cache, runs
@@ -48,8 +49,8 @@ class Attempt:
             return self._scored(release, self._gathered(release, units), weights)
 
     def _is_worth_spreading(self, release: Release, units: Sequence[Unit]) -> bool:
-        trains = any(fold.train for unit in units for fold in release.tasks[unit.task].folds)
-        return len(units) > 1 and (trains or self.claim.may_lack)
+        training = any(trains(release.tasks[unit.task], unit.fold) for unit in units)
+        return len(units) > 1 and (training or self.claim.may_lack)
 
     def _unit(self, release: Release, unit: Unit) -> runs.Outcome:
         predicted = self._predicted(release, [unit])

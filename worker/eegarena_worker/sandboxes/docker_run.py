@@ -1,10 +1,9 @@
-"""One job on the engine: its keeper, its container, and how it ended."""
+"""One job on the engine: its container, and how it ended."""
 
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -12,12 +11,10 @@ from typing import Any
 from eegarena._errors import FailureKind, RunFailure
 from eegarena._sandbox import Job
 from eegarena_worker.sandboxes import breaches, docker_streams
-from eegarena_worker.sandboxes.collection import Collector, collect_archive
 from eegarena_worker.sandboxes.docker_engine import ERRORS, Engine
 from eegarena_worker.sandboxes.docker_requests import Request, shares_processes
-from eegarena_worker.sandboxes.docker_streams import Attachment, Watch
+from eegarena_worker.sandboxes.docker_streams import Watch
 
-START_SECONDS = 600
 GRACE_SECONDS = 10
 _WARDEN_GRACE_SECONDS = 30  # Its clock includes the start.
 _LOOK_SECONDS = 0.05
@@ -35,41 +32,6 @@ def created(engine: Engine, request: Request, removes_itself: Callable[[], bool]
         with suppress(*ERRORS):
             if not removes_itself():
                 engine.remove(container)
-
-
-class Keeper:
-    """Our end of keeper.py."""
-
-    def __init__(self, engine: Engine, request: Request, stack: ExitStack) -> None:
-        self._api = engine.api
-        self._dismissed = False
-        self.id = stack.enter_context(created(engine, request, lambda: self._dismissed))
-        self._attachment = Attachment(self._api, self.id, stdin=True)
-        stack.callback(self._attachment.close)
-        # It starts while the job's container is being made.
-        self._start = stack.enter_context(ThreadPoolExecutor(1)).submit(self._api.start, self.id)
-
-    def await_start(self) -> None:
-        self._start.result()
-
-    def live_for(self, seconds: float) -> list[str]:
-        """Set how long the job may last if we are never heard of again, and return the full folders."""
-        answer = self._attachment.ask(str(seconds)).split()
-        if answer[:1] != ["full:"]:
-            raise breaches.fault("The sandbox was ended from outside, or the Docker engine stopped.")
-        return answer[1:]
-
-    def dismiss(self) -> None:
-        """Do not wait for its end. It exits when we hang up, and the engine then removes it."""
-        self._dismissed = True
-
-    def volumes(self) -> dict[str, str]:
-        mounts = self._api.inspect_container(self.id)["Mounts"]
-        return {mount["Destination"]: mount["Name"] for mount in mounts if mount["Type"] == "volume"}
-
-    def read_output(self, collector: Collector) -> None:
-        with docker_streams.archive_of(self._api, self.id, "/output") as stream:
-            collect_archive(stream, collector)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import copy
 import stat
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Self
@@ -27,8 +27,9 @@ from eegarena_worker.sandboxes import (
 )
 from eegarena_worker.sandboxes.collection import conclude
 from eegarena_worker.sandboxes.docker_engine import ERRORS, Engine, as_fault, reason, unreachable
+from eegarena_worker.sandboxes.docker_keepers import START_SECONDS, Keepers
 from eegarena_worker.sandboxes.docker_requests import Image, Request
-from eegarena_worker.sandboxes.docker_run import GRACE_SECONDS, START_SECONDS, Keeper, started
+from eegarena_worker.sandboxes.docker_run import GRACE_SECONDS, started
 from eegarena_worker.sandboxes.docker_streams import Watch
 
 DEFAULT_IMAGE = "eegarena-runtime:cpu"
@@ -48,6 +49,7 @@ class Docker:
         self.client = self._engine.client
         self._name = image or DEFAULT_IMAGE
         self._own_image: Image | None = None
+        self._keepers: Keepers | None = None
         self._gpus = gpus.find(server.gpus if server else None)
         self._locks = Path("/tmp")
         self._server = self._owner = ""
@@ -90,6 +92,13 @@ class Docker:
         other._owner = owner
         return other
 
+    @contextmanager
+    def expecting(self, jobs: int) -> Iterator[Self]:
+        other = copy.copy(self)
+        # Only a server sweeps up the spare keeper of a process that was killed.
+        with closing(Keepers(self._engine, jobs if self._server else 0)) as other._keepers:
+            yield other
+
     def remove_abandoned(self, is_live: Callable[[str], bool]) -> None:
         if not self._server:
             return
@@ -113,7 +122,8 @@ class Docker:
             devices = stack.enter_context(gpus.borrowed(self._gpus, job, self._locks))
             labels = self.labels | {ROLE_LABEL: "keeper"}
             request = docker_requests.for_keeper(trusted, job.limits, labels, START_SECONDS)
-            keeper = Keeper(self._engine, request, stack)
+            keepers = self._keepers or Keepers(self._engine, 1)
+            keeper = stack.enter_context(keepers.taken(request))
             sources = stack.enter_context(self._sources(job))
             request_for = partial(
                 docker_requests.for_job,
@@ -136,6 +146,7 @@ class Docker:
                 )
                 watch = stack.enter_context(starting)
             keeper.live_for(job.limits.timeout_s + GRACE_SECONDS)
+            keepers.start_next(request)
             code = docker_run.follow(watch, job)
             conclude(job, code, keeper.live_for(START_SECONDS), keeper.read_output)
             if self._server:  # Its sweep would remove a keeper that failed to go.

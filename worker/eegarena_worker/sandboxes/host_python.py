@@ -4,6 +4,7 @@ import platform
 import site
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Self
 
@@ -28,6 +29,9 @@ class HostSandbox:
 
     def labelled(self, owner: str) -> Self:
         return self
+
+    def expecting(self, jobs: int) -> AbstractContextManager[Self]:
+        return nullcontext(self)
 
     def remove_abandoned(self, is_live: Callable[[str], bool]) -> None:
         pass
