@@ -25,8 +25,8 @@ def backup(
     if as_json:
         output.print_json(made.model_dump(mode="json"))
     else:
-        content = f"{_counted(made.tables, made.files)}, {len(made.releases)} releases"
-        print(output.inert(f"Backed up {content} ({made.bytes / 1e6:,.1f} MB) to {made.path}"))
+        content = f"{_counted(made.tables)}; releases: {len(made.releases)}"
+        print(output.inert(f"Backed up {made.bytes / 1e6:,.1f} MB to {made.path}. {content}."))
     if made.missing:
         output.say("\n".join(["Error: the backup holds all but what the server has lost:", *made.missing]))
         raise typer.Exit(1)
@@ -47,7 +47,7 @@ def restore(
     if as_json:
         output.print_json(done.model_dump(mode="json"))
     else:
-        print(f"Restored {_counted(done.tables, done.files)}, as of {done.created_at:%Y-%m-%d %H:%M} UTC")
+        print(f"Restored the server as of {done.created_at:%Y-%m-%d %H:%M} UTC. {_counted(done.tables)}.")
     for release in done.absent_releases:
         output.say(
             f"The release {release.name} is neither in the backup nor at {release.path}. "
@@ -55,5 +55,6 @@ def restore(
         )
 
 
-def _counted(tables: dict[str, int], files: int) -> str:
-    return f"{sum(tables.values()):,} rows and {files:,} stored files"
+def _counted(tables: dict[str, int]) -> str:
+    # Not all rows: a restore leaves out the old server's workers, so that sum would read as a loss.
+    return f"Accounts: {tables['users']:,}; submissions: {tables['submissions']:,}"

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 NONE_YET = "Your team has no submission yet. Make one with: eegarena submit PATH"
 
-_STAGES = {"trial": " for the public trial", "hidden": " for the hidden run"}
+_STAGES = {"trial": "the public trial", "hidden": "the hidden release"}
 
 
 def local_time(time: str) -> str:
@@ -29,7 +29,9 @@ def state(submission: "Submission") -> str:
     place = f", place {submission['queue_position']}" if submission["queue_position"] else ""
     if folds := submission["progress"]:
         place = f", {folds['done']} of {folds['total']} folds done"
-    return f"{submission['status']}{_STAGES.get(submission['stage'], '')}{place}"
+    if stage := _STAGES.get(submission["stage"]):
+        place = f" {'for' if submission['status'] == 'queued' else 'on'} {stage}{place}"
+    return f"{submission['status']}{place}"
 
 
 def print_history(submissions: Sequence["Submission"]) -> None:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegarena._errors import ArenaError
+from eegarena._errors import ArenaError, RunFailure
 from eegarena._file_sections import Mistake
 from eegarena._hashing import hash_file, hash_value
 from eegarena._text import choices, plain_name, quoted
@@ -25,7 +25,7 @@ def at(*place: str | int) -> Iterator[None]:
     except Mistake as mistake:
         raise Mistake(str(mistake), *place, *mistake.place) from None
     except ArenaError as error:
-        raise Mistake(str(error), *place) from None
+        raise Mistake(error.message if isinstance(error, RunFailure) else str(error), *place) from None
 
 
 def named(name: str, known: Iterable[str], what: str) -> str:
