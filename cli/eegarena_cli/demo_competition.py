@@ -40,6 +40,7 @@ phases:
     release: simulated/final
     sealed: true
     daily_limit: 2
+    carry_over: true
 """
 
 

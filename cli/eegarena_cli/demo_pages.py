@@ -16,7 +16,8 @@ No subject is in two releases.
 - **final** is sealed. Your code runs on it here, and you learn only a score or the kind of failure.
 
 ```
-eegarena evaluate entry.zip --release eegarena-demo/simulated/warm-up
+eegarena data download warm-up --out warm-up
+eegarena evaluate entry.zip --release warm-up
 ```
 """,
     "faq": """\
@@ -32,6 +33,7 @@ No. It runs in a sandbox without one, so put your weights in the zip.
 
 On the live board, your team's best.
 In the final ranking, the one that you choose, or else your latest valid one.
+When the warm-up ends, that entry is carried into the final.
 
 ## How do I try the organiser's side?
 
