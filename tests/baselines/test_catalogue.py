@@ -124,7 +124,7 @@ def test_the_commands_list_train_and_pack(training, tmp_path):
     trained = eegarena_json("baselines", "train", "band-power", "--release", training.path, "--out", out)
     assert trained["tasks"] == listed["band-power"] == ["hbn-behaviour", "hbn-factors"]
     assert zipfile.is_zipfile(trained["path"])
-    assert "eegmat" in eegarena("baselines", "pack", "constant", "--out", out).stdout
+    assert "every benchmark task." in eegarena("baselines", "pack", "constant", "--out", out).stdout
     assert (
         "Choose from: constant" in eegarena("baselines", "pack", "resnet", "--out", out, check=False).stderr
     )
