@@ -87,7 +87,7 @@ def _trivial(
                 time.sleep(0.05)
             return seconds
 
-        ways = {
+        ways: dict[str, Callable[[], float]] = {
             "upload to rank": platform,
             "with polling": partial(platform, polling=True),
             "bare starts": timed(lambda: [start() for _ in _TASKS]),
