@@ -18,8 +18,8 @@ def checked(phase: Phase, declared: str) -> str | None:
     )
     if not line and is_asked(phase):
         raise InvalidError(
-            f"The labels of {phase.name} are public, so an entry says which data it was pretrained on, or "
-            '"nothing". Give it as pretrained_on; with eegarena submit, as --pretrained-on.',
+            f"The labels of the phase {phase.name} are public, so an entry says which data it was pretrained "
+            'on, or "nothing". Give it as pretrained_on; with eegarena submit, as --pretrained-on.',
             field="pretrained_on",
         )
     return line or None
