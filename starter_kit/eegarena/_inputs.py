@@ -30,6 +30,7 @@ PART_FILES = ("windows.npy", "labels.npy", "subjects.npy")
 NEIGHBOURS = "neighbours.npy"
 _BATCH_WINDOWS = 256
 _BATCH_BYTES = 32 << 20
+_LEAST_MAPPED_BYTES = 4 << 20
 
 
 def read_json(path: Path) -> Any:
@@ -91,14 +92,17 @@ def batches(windows: Signal, neighbours: NDArray[np.int64] | None) -> Iterator[W
     size = batch_size(windows[0].nbytes, 0 if neighbours is None else neighbours.shape[1])
     for start in range(0, len(windows), size):
         near = None if neighbours is None else neighbours[start : start + size]
-        rows = windows[start : start + size]
-        # A large batch is mapped copy-on-write. A map holds a file open, so small ones, being many, are not.
-        if isinstance(windows, np.memmap) and rows.flags.c_contiguous and rows.nbytes >= 4 << 20:
-            first = windows.offset + start * windows.strides[0]
-            rows = np.memmap(str(windows.filename), rows.dtype, "c", first, rows.shape)
-        else:
-            rows = np.array(rows)
-        yield WindowBatch(np.asarray(rows), **context_fields([windows], near))
+        yield WindowBatch(private_rows(windows, start, start + size), **context_fields([windows], near))
+
+
+def private_rows(windows: Signal, start: int, stop: int) -> Signal:
+    """Rows that a model may change in place. If `windows` is a memmap, it must be a whole one."""
+    rows = windows[start:stop]
+    # A map spares the copy, but holds a file open, and a model may keep many small batches.
+    if isinstance(windows, np.memmap) and rows.flags.c_contiguous and rows.nbytes >= _LEAST_MAPPED_BYTES:
+        first = windows.offset + start * windows.strides[0]
+        return np.asarray(np.memmap(str(windows.filename), rows.dtype, "c", first, rows.shape))
+    return np.array(rows)
 
 
 def _neighbours(part: Path) -> NDArray[np.int64] | None:

@@ -152,6 +152,7 @@ def test_large_test_batches_take_no_memory_until_they_are_changed(tmp_path):
 
 def test_a_model_that_changes_mapped_batches_in_place_changes_no_window(tmp_path, monkeypatch):
     monkeypatch.setattr(batching, "_MAP_BYTES", 200_000)
+    monkeypatch.setattr("eegarena._inputs._LEAST_MAPPED_BYTES", 1)
     windows = np.random.default_rng(0).standard_normal((2003, 3, 50), np.float32)
     np.save(tmp_path / "windows.npy", windows)
     mapped, sizes = np.load(tmp_path / "windows.npy", mmap_mode="r"), []

@@ -7,17 +7,16 @@ keeps state. So any doubt ends the run, and the pipeline starts it afresh at siz
 from __future__ import annotations
 
 import math
-import mmap
 import os
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eegarena._errors import FailureKind, RunFailure
+from eegarena._inputs import private_rows
 from eegarena._runner.failures import is_out_of_memory
 
 SIZES = (4, 16, 64)
@@ -103,25 +102,13 @@ class _Run:
 
 
 def _private_batches(windows: Windows, start: int, size: int, count: int) -> Iterator[Windows]:
-    """Batches that a model may change in place. They are mapped anew, which spares the copy."""
     stop = start + size * count
-    # A map holds a file open, and a model that gets single windows may keep them all.
-    if size == 1 or not isinstance(windows, np.memmap) or not windows.flags.c_contiguous:
-        yield from (np.array(windows[first : first + size]) for first in range(start, stop, size))
-        return
-    span = size * max(1, _MAP_BYTES // (size * windows.strides[0]))
+    # Single windows each have their own memory, as in a plain loop.
+    together = size > 1 and isinstance(windows, np.memmap)
+    span = size * max(1, _MAP_BYTES // (size * windows[0].nbytes)) if together else size
     for first in range(start, stop, span):
-        mapped = _mapped(windows, first, min(span, stop - first))
-        yield from (mapped[place : place + size] for place in range(0, len(mapped), size))
-
-
-def _mapped(windows: np.memmap[Any, Any], start: int, size: int) -> Windows:
-    first = windows.offset + start * windows.strides[0]
-    before = first % mmap.ALLOCATIONGRANULARITY
-    with Path(str(windows.filename)).open("rb") as file:
-        length = before + size * windows.strides[0]
-        pages = mmap.mmap(file.fileno(), length, access=mmap.ACCESS_COPY, offset=first - before)
-    return np.ndarray((size, *windows.shape[1:]), windows.dtype, pages, before)
+        rows = private_rows(windows, first, min(first + span, stop))
+        yield from (rows[place : place + size] for place in range(0, len(rows), size))
 
 
 def _in_batches(run: _Run, sizes: list[int], pace: float) -> None:
