@@ -4,7 +4,8 @@ The baseline keeps nothing. `prepare` also cuts, writes and hashes a release. Fo
 what the baseline does. For HBN it must filter causally, which it does with a cheaper, recursive filter.
 """
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -52,6 +53,13 @@ def _race(
     rounds: int,
 ) -> Ratio:
     files = sorted(root.glob("sub-*/eeg/*.set"))
+    # Or whichever way goes first would wait for the disk alone.
+    size = sum(len(file.read_bytes()) for file in files)
+    cpu: dict[str, list[float]] = {"prepare": [], "MNE": []}
+
+    def clocked(name: str, work: Callable[[], None]) -> float:
+        """Also keep the CPU time, which shows whether `prepare` got its second core."""
+        return timed(lambda: cpu[name].append(timed(work, time.process_time)()))()
 
     def serial() -> None:
         with mne.use_log_level("error"):
@@ -63,9 +71,9 @@ def _race(
 
     def ours() -> float:
         with fresh(folder / "release") as out:
-            return timed(partial(_prepare_all, root, out, tasks))()
+            return clocked("prepare", partial(_prepare_all, root, out, tasks))
 
-    seconds = alternate({"prepare": ours, "MNE": timed(serial)}, rounds)
+    seconds = alternate({"prepare": ours, "MNE": partial(clocked, "MNE", serial)}, rounds)
     return Ratio(
         work=f"Prepare {' and '.join(tasks)}, {len(list(root.glob('sub-*')))} subjects at 500 Hz",
         baseline="a serial MNE read, filter and resample",
@@ -73,7 +81,7 @@ def _race(
         against=seconds["MNE"],
         speedup=True,
         at_least=2,
-        details={"recordings": len(files), "bytes": sum(file.stat().st_size for file in files)},
+        details={"recordings": len(files), "bytes": size, "cpu_seconds": cpu},
     )
 
 
