@@ -36,7 +36,8 @@ def demo(
         competition = Demo(folder, seed)
         competition.open()
         competition.enter_baselines(url)
-        with Client(url) as client:
+        # As a visitor: a login to an earlier demo at this address would be refused.
+        with Client(url, token="") as client:
             board = client.leaderboard(competition=competition.slug, phase="warm-up")
         if as_json:
             output.print_json({**board, "url": url})

@@ -2,6 +2,7 @@ import pytest
 
 from eegarena import Release
 from support.commands import eegarena_json
+from support.services import free_port
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +31,8 @@ def test_evaluate_gives_the_demos_score(demo):
     assert result["overall"] == board["leaderboard"][0]["score"]
 
 
-def test_a_second_start_reuses_the_first(demo):
-    folder, board = demo
-    assert eegarena_json("demo", "--dir", folder, "--exit")["leaderboard"] == board["leaderboard"]
+def test_a_second_start_reuses_the_first_despite_a_stale_login(demo):
+    (folder, board), port = demo, free_port()
+    env = {"EEGARENA_URL": f"http://127.0.0.1:{port}", "EEGARENA_TOKEN": "of-a-deleted-demo"}
+    again = eegarena_json("demo", "--dir", folder, "--port", port, "--exit", env=env)
+    assert again["leaderboard"] == board["leaderboard"]
