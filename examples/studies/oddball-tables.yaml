@@ -1,7 +1,7 @@
 # eegarena study examples/studies/oddball-tables.yaml --out oddball-study --var data=FOLDER --gpus 1 --timeout 86400
 #
-# Tables 1 to 3 of "Classification of EEG Oddball Signals" (Pham Quan et al. 2025). They need its 42 subjects, which we
-# have not had. We depart from it on purpose: checkpoints are chosen on validation subjects, classes weigh the same, and
+# Tables 1 to 3 of "Classification of EEG Oddball Signals" (Pham Quan et al. 2025). They need its 42 subjects, and have
+# not been reproduced. This study departs from it: checkpoints are chosen on validation subjects, classes weigh the same, and
 # the score is balanced accuracy. docs/models/oddball.md lists the rest.
 name: The oddball paper's tables
 
