@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -108,7 +108,7 @@ def test_the_wait_for_a_gpu_takes_nothing_from_a_task_that_starts_again(tmp_path
             job.log(f"{NOTICE}64 are tried\n".encode())
             return 1
 
-    sandbox = SimpleNamespace(runtime="", visible=(), run=run)
+    sandbox = SimpleNamespace(runtime="", visible=(), run=run, expecting=lambda _: nullcontext(sandbox))
     evaluate(None, eeg2025_release(tmp_path / "release"), sandbox, limits=Limits(gpus=1, timeout_s=60))
     assert limits == [60, 50]
 
