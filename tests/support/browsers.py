@@ -49,6 +49,8 @@ def chromium():
 def open_page(browser, url, *, viewport=DESKTOP, expected=(), **options):
     """A fresh profile. Script errors and policy violations fail the test, except those in `expected`."""
     complaints = []
+    # The mark of a running entry pulses, and is drawn 60 times a second for as long as a test waits.
+    options = {"reduced_motion": "reduce"} | options
     with browser.new_context(base_url=url, viewport=viewport, **options) as context:
         page = context.new_page()
         page.on("pageerror", lambda error: complaints.append(str(error)))
