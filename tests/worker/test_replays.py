@@ -13,8 +13,11 @@ from eegarena_worker.server_sandbox import server_sandbox
 from support.arenas import SLUG, add_competition, add_token, add_user, open_arena, seen, settle, submit
 from support.commands import eegarena
 from support.learners import add_benchmark
-from support.replayed import BY_BATCH
+from support.replayed import entry_of
 from support.servers import web_server
+
+# A server's replay draws at random, and 3% of draws keep the mean of so few windows. None keeps all of these.
+BY_BATCH = entry_of("x + np.sin(9 * np.outer(x, x)).mean(1)")
 
 
 @pytest.fixture
