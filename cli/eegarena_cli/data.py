@@ -104,6 +104,7 @@ def prepare(
     """Cut recordings into a release, which appears whole or not at all."""
     extras.require("data")
     import eegarena_datasets
+    from eegarena._text import counted
 
     # By default these signals end the process at once, which would leave the draft on the disk.
     for name in ("SIGTERM", "SIGHUP"):
@@ -128,8 +129,9 @@ def prepare(
     if as_json:
         output.print_json(report)
         return
+    subjects = counted(len(release.subjects), "subject")
     kind = "a simulated release" if release.simulated else "a release"
-    print(output.inert(f"Wrote {kind} of {len(release.subjects):,} subjects to {out} ({release.hash[:12]})."))
+    print(output.inert(f"Wrote {kind} of {subjects} to {out} ({release.hash[:12]})."))
     output.print_table(
         ["task", "subjects scored", "predictions", "folds", "protocol"],
         [

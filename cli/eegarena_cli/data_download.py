@@ -22,6 +22,7 @@ def download(
 ) -> None:
     """Fetch a public release from the server. Run it again to go on after a break."""
     import eegarena
+    from eegarena._text import counted
 
     with output.progress("Downloading bytes") as progress:
         release = eegarena.download(
@@ -30,7 +31,6 @@ def download(
     if as_json:
         output.print_json(data_releases.describe(release))
         return
-    about = (
-        f"{len(release.subjects):,}{' simulated' * release.simulated} subjects; {', '.join(release.tasks)}"
-    )
+    subjects = counted(len(release.subjects), "simulated " * release.simulated + "subject")
+    about = f"{subjects}; {', '.join(release.tasks)}"
     print(output.inert(f"The release is in {release.path}, verified ({about})."))

@@ -133,6 +133,10 @@ def quoted(value: str, longest: int = 80) -> str:
     return repr(shown + "…" * (len(value) > longest))
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def listed(values: Iterable[str], most: int = 8) -> str:
     """Show the first few of some names in a message."""
     names = list(values)

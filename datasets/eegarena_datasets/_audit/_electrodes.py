@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eegarena._contracts import Signal
-from eegarena_datasets._audit._findings import Finding, Level, counted, some
+from eegarena._text import counted
+from eegarena_datasets._audit._findings import Finding, Level, some
 from eegarena_datasets._audit._holdings import Audited
 
 # Of the median channel's range in the same window or recording.

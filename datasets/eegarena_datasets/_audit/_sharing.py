@@ -8,7 +8,8 @@ from itertools import combinations, combinations_with_replacement
 import numpy as np
 
 from eegarena._contracts import Signal
-from eegarena_datasets._audit._findings import Finding, counted, some
+from eegarena._text import counted
+from eegarena_datasets._audit._findings import Finding, some
 from eegarena_datasets._audit._holdings import Audited, Holding, mapped
 from eegarena_datasets._audit._prints import (
     LEAST_SECONDS,
