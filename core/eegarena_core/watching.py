@@ -34,8 +34,8 @@ class Watch:
         # Under the write-ahead log a reader waits for no writer.
         if self._connection is None:
             given, options = self._engine.dialect.create_connect_args(self._engine.url)
-            options = {**options, "timeout": 0, "check_same_thread": False}
-            self._connection = sqlite3.connect(*given, **options)
+            uri = bool(options.get("uri"))
+            self._connection = sqlite3.connect(given[0], timeout=0, check_same_thread=False, uri=uri)
         return list(self._connection.execute(self._query, [edition]))
 
     def close(self) -> None:
