@@ -26,7 +26,7 @@ def main(descriptor: int) -> None:
         # A full collection stops every request, and would spend most of its time on imported code.
         gc.freeze()
         # A board's reply needs the interpreter several times. By default it waits 5 ms for it each time.
-        sys.setswitchinterval(0.0002)
+        sys.setswitchinterval(0.001)
         uvicorn.Server(config).run(sockets=[listener])
 
 

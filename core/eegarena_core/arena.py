@@ -58,6 +58,9 @@ class Arena:
         """A transaction that changes nothing and waits for nobody."""
         with _reaching_database(), Session(self._reader, info={"shelf": self._shelf}) as db:
             yield db
+            # After a rollback psycopg forgets its prepared statements, and each would be planned anew.
+            db.expunge_all()
+            db.commit()
 
     def glance(self, query: Executable, values: Mapping[str, object]) -> Sequence[Any]:
         """The rows of one query, at a fraction of the cost of `read`."""

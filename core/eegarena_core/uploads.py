@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import secrets
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
@@ -32,6 +33,8 @@ from eegarena_core.submissions import SubmissionView
 
 # Between two looks at how much all uploads hold on this host.
 _LOOK_BYTES = 16 << 20
+_turns = threading.Semaphore(2)
+_TURN_SECONDS = 20
 
 logger = logging.getLogger(__name__)
 
@@ -54,7 +57,7 @@ def check(
     now: datetime,
 ) -> Admitted:
     """Refuse what would be refused after the upload."""
-    with arena.read() as db:
+    with _in_turn(), arena.read() as db:
         found = competitions.find(db, competition)
         chosen = competitions.open_phase(found, phase, now)
         participation.require_may_submit(db, arena.settings, user, found)
@@ -180,7 +183,7 @@ class Upload:
         with storing():
             self._file.close()
             self._arena.storage.put(key, self._path)
-        with self._arena.write() as db:
+        with _in_turn(), self._arena.write() as db:
             try:
                 found = competitions.find(db, self._competition)
                 phase = competitions.open_phase(found, self._phase, now)
@@ -229,6 +232,18 @@ class Upload:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+@contextmanager
+def _in_turn() -> Iterator[None]:
+    """More threads would admit no more uploads, and would leave the boards no share of the interpreter."""
+    # Those ahead may be waiting for a database that is away, so nobody waits for them without end.
+    taken = _turns.acquire(timeout=_TURN_SECONDS)
+    try:
+        yield
+    finally:
+        if taken:
+            _turns.release()
 
 
 def _roomiest(arena: Arena, allowed: EnvironmentsView) -> Kind:
