@@ -1,5 +1,6 @@
 """Uploads: the request's body is the archive, and passes to storage a piece at a time."""
 
+from datetime import datetime
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request
@@ -85,27 +86,37 @@ async def upload_submission(
     """Queue a zip or a saved image. The token, phase, size and quota are checked before it is read."""
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise InvalidError("Send the zip itself as the body, not in a form: curl -X POST -T entry.zip URL")
-    await run_in_threadpool(rate_limits.spend, arena, "upload", user.id, now=utc_now())
-    upload = await run_in_threadpool(
-        uploads.Upload,
-        arena,
-        user,
-        competition,
-        phase,
-        size=content_length,
-        kind=kind,
-        pretrained_on=pretrained_on,
-        public_id=public_id,
-        now=utc_now(),
-    )
+    arrived = utc_now()
+
+    def begin() -> uploads.Upload:
+        rate_limits.spend(arena, "upload", user.id, now=arrived)
+        return uploads.Upload(
+            arena,
+            user,
+            competition,
+            phase,
+            size=content_length,
+            kind=kind,
+            pretrained_on=pretrained_on,
+            public_id=public_id,
+            now=arrived,
+        )
+
+    def finish(rest: bytes, now: datetime) -> SubmissionView:
+        with upload:
+            upload.write(rest)
+            return upload.finish(filename=filename, note=note, now=now)
+
+    upload = await run_in_threadpool(begin)
     try:
-        await _receive(request, upload)
-        return await run_in_threadpool(upload.finish, filename=filename, note=note, now=utc_now())
-    finally:
+        return await run_in_threadpool(finish, await _receive(request, upload), utc_now())
+    except BaseException:
         await run_in_threadpool(upload.close)
+        raise
 
 
-async def _receive(request: Request, upload: uploads.Upload) -> None:
+async def _receive(request: Request, upload: uploads.Upload) -> bytes:
+    """Write all but the last piece, which is returned."""
     pieces: list[bytes] = []
     size = 0
     try:
@@ -117,4 +128,4 @@ async def _receive(request: Request, upload: uploads.Upload) -> None:
                 pieces, size = [], 0
     except ClientDisconnect:
         raise InvalidError("The connection broke before the whole file arrived. Upload it again.") from None
-    await run_in_threadpool(upload.write, b"".join(pieces))
+    return b"".join(pieces)
