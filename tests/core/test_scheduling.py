@@ -3,8 +3,10 @@ import random
 from datetime import timedelta
 
 import pytest
+from sqlalchemy import select
 
 from eegarena_core import runs, scheduling, sweeper, workers
+from eegarena_core.entries import Run, Submission
 from support.arenas import WARM_UP, add_user, claim, finish, run_id, seen, submit
 
 
@@ -49,6 +51,38 @@ def test_runs_start_in_the_order_of_the_places_that_teams_are_shown(arena, hold,
             del waiting[take(arena, tick()).submission_id]
     shown = {seen(arena, *pair).queue_position: key for key, pair in waiting.items()}
     assert {place: take(arena, tick()).submission_id for place in range(1, len(waiting) + 1)} == shown
+
+
+def plain_place(run, team, everyone):
+    if run.attempt:
+        return -1, run.queued_at, run.id, run.id
+    own = [other for other, its in everyone if (its, other.queue) == (team, run.queue)]
+    waiting = [other for other in own if other.state == "queued" and not other.attempt]
+    starts = [other.started_at for other in own if other.started_at and other.unit_count is None]
+    since = max([min(other.queued_at for other in waiting), *starts])
+    return waiting.index(run), since, waiting[0].id, run.id
+
+
+def test_the_database_orders_any_queue_as_a_plain_sort_does(arena, hold):
+    hold()
+    for user in [add_user(arena, name) for name in ("ada", "bob", "cyd", "dan")] * 3:
+        submit(arena, user)
+    chance, times = random.Random(0), [WARM_UP + timedelta(seconds=second) for second in range(6)]
+    with arena.write() as db:
+        everyone = db.execute(select(Run, Submission.team_id).join(Submission).order_by(Submission.id)).all()
+        for _ in range(40):
+            for run, _ in everyone:
+                run.state, run.queue = chance.choice(["queued", "queued", "passed"]), chance.choice("aab")
+                run.queued_at, run.due_at, start = chance.choices(times, k=3)
+                run.attempt = int(run.state == "passed" or chance.random() < 0.2)
+                run.started_at = start if run.attempt else None
+                run.unit_count = chance.choice([None, None, 2])
+            due = [
+                plain_place(run, team, everyone)
+                for run, team in everyone
+                if run.state == "queued" and (not run.attempt or run.due_at <= times[3])
+            ]
+            assert scheduling.due_runs(db, ["a", "b"], now=times[3]) == [place[-1] for place in sorted(due)]
 
 
 def test_a_run_that_met_our_fault_goes_first_once_its_pause_is_over(arena, hold, ada, bob, tick):
