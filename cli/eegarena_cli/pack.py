@@ -20,7 +20,7 @@ def pack(
     """Zip a submission, without data, caches, version control or what .eegarenaignore lists."""
     from eegarena import _archives, _packing
     from eegarena._sifting import left_out_lines
-    from eegarena._text import size_text
+    from eegarena._text import counted, size_text
 
     left_out: dict[str, str] = {}
     out = out or Path(f"{folder.resolve()}.zip")
@@ -33,5 +33,5 @@ def pack(
     else:
         for line in left_out_lines(left_out):
             print(output.inert(line))
-        files = f"{summary.files:,} file{'s' * (summary.files != 1)}"
+        files = counted(summary.files, "file")
         print(output.inert(f"Packed {files} into {archive} ({size_text(summary.packed_bytes)})."))
