@@ -21,8 +21,8 @@ def public(db: Session, competition: str | None, phase: str | None, *, now: date
     chosen = published[-1] if published and phase is None else competitions.find_phase(found, phase, now)
     if chosen not in published:
         raise NotFoundError(f"The results of {chosen.name} are not published, so it has no final report yet.")
-    states = (each.state(now) for each in found.phases)
-    key = ("report", chosen.id, subgroups.is_public(db, chosen, now), *states)
+    # The clock can make its groups public, with no change to the records.
+    key = ("report", chosen.id, subgroups.is_public(db, chosen, now))
     topics = (*keeping.BOARDS, "report")
     return keeping.whole(db, key, lambda: _file(facts.gather(db, found, chosen, None, now)), topics)
 
